@@ -24,7 +24,7 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 _SIGNATURES = {
-    b"PK\x03\x04": "a spreadsheet workbook (.xlsx, .ods) or a zip archive, not text. Save it as CSV or unpack it",
+    b"PK\x03\x04": "a workbook (.xlsx, .ods) or a zip archive, not text. Save it as CSV or unpack it",
     b"\xd0\xcf\x11\xe0": "an Excel workbook (.xls) or another Office file, not text. Save it as CSV",
     b"\x1f\x8b": "a gzip archive, not text. Unpack it first",
     b"%PDF-": "a PDF document, not text. Save its contents as plain text",
@@ -115,7 +115,7 @@ def _unmarked_utf16(data: bytes) -> str | None:
     """Return the UTF-16 byte order under which the data starts with mostly Latin characters, if any."""
     even, odd = data[0:4096:2], data[1:4096:2]
     for name, high, low in (("utf-16-le", odd, even), ("utf-16-be", even, odd)):
-        if high.count(0) > 0.3 * len(high) and low.count(0) < 0.1 * len(low):
+        if high.count(0) > max(1, 0.3 * len(high)) and low.count(0) < 0.1 * len(low):
             return name
     return None
 
