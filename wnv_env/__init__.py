@@ -1,0 +1,68 @@
+"""Reinforcement-learning environments for wireless network slicing markets.
+
+Importing this package registers the Gymnasium and PettingZoo ids.
+"""
+
+from typing import Any
+
+from wnv_env.arrays import State
+from wnv_env.batch import BatchEnv
+from wnv_env.errors import InputError
+from wnv_env.market import Market, Measures
+from wnv_env.markets import BUILT_IN
+from wnv_env.registry import list_tasks, register_market
+from wnv_env.roles import Move, Role
+from wnv_env.scenario import Scenario, Users
+from wnv_env.series import read_series
+from wnv_env.tasks import Task, load_market, load_scenario
+from wnv_env.views.multiagent import MarketAECEnv, MarketParallelEnv
+
+__all__ = [
+    "BatchEnv",
+    "InputError",
+    "Market",
+    "Measures",
+    "Move",
+    "Role",
+    "Scenario",
+    "State",
+    "Users",
+    "batch_env",
+    "env",
+    "list_tasks",
+    "load_scenario",
+    "parallel_env",
+    "read_series",
+    "register_market",
+]
+
+for _market in BUILT_IN:
+    register_market(_market)
+
+
+def parallel_env(
+    task: Task, *, render_mode: str | None = None, pad: bool = False, **overrides: Any
+) -> MarketParallelEnv:
+    """Return a PettingZoo Parallel environment, with one step for each stage of a round.
+
+    Args:
+        task: `"kelly/classic"`, `"kelly"` (its `paper` scenario), the path of a TOML file, or a scenario.
+        render_mode: `"ansi"`, `"rgb_array"`, `"human"` or None.
+        pad: Whether to give all agents equal spaces. Observations gain zeros, and extra actions are ignored.
+        **overrides: Scenario keys to replace. `rounds`, or `max_cycles`, sets the length of an episode.
+    """
+    return MarketParallelEnv(load_market(task, **overrides), render_mode, pad)
+
+
+def env(task: Task, *, render_mode: str | None = None, pad: bool = False, **overrides: Any) -> MarketAECEnv:
+    """Return a PettingZoo AEC environment, in true turn order. The arguments are those of `parallel_env`."""
+    return MarketAECEnv(load_market(task, **overrides), render_mode, pad)
+
+
+def batch_env(task: Task, num_envs: int = 1, *, threads: int = 1, **overrides: Any) -> BatchEnv:
+    """Return `num_envs` copies of a market in lockstep, the fastest way to play it.
+
+    `threads` spreads a large batch over that many cores, with identical results. `task` and `overrides` are
+    those of `parallel_env`.
+    """
+    return BatchEnv(load_market(task, **overrides), num_envs, threads)

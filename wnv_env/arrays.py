@@ -1,0 +1,30 @@
+"""Names for the arrays that every layer passes around."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+
+State: TypeAlias = dict[str, Array]
+"""All that is true of a batch of markets. Every array has the batch as its first axis.
+
+Arrays are never written to once they are in a state: a rule returns `state | {key: new_array}`. So an old
+state stays valid, and asking "what if" needs no copy.
+"""
+
+
+def take(state: State, rows: Array) -> State:
+    """Return the state of the given rows of a batch. Rows may repeat."""
+    return {key: values[rows] for key, values in state.items()}
+
+
+def row_sums(values: Array) -> Array:
+    """Sum an array of shape `(rows, few)` to `(rows, 1)`, several times faster than `sum` on short rows."""
+    return np.einsum("ij->i", values)[:, None]
+
+
+def records(columns: dict[str, Array]) -> list[dict[str, Any]]:
+    """Turn named columns into one dict for each row."""
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]

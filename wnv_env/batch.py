@@ -1,0 +1,149 @@
+"""The one class that steps a market. Every other API is a view of it."""
+
+from collections.abc import Mapping
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from gymnasium.spaces import Box
+from numpy.typing import ArrayLike
+
+from wnv_env import limits
+from wnv_env.arrays import Array, State
+from wnv_env.errors import InputError, suggest
+from wnv_env.market import Market
+from wnv_env.roles import FEATURE_BOUND
+
+
+def whole_number(name: str, value: Any, low: int, high: int) -> int:
+    """Return `value` if it is a whole number in range, or raise an error that names it."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
+        raise InputError(f"`{name}` must be a whole number from {low:,} to {high:,}, but is {value!r}.")
+    return int(value)
+
+
+def as_actions(given: ArrayLike, shape: tuple[int, ...], who: str) -> Array:
+    """Return `given` as a float array of `shape`, or raise an error that names `who` gave it."""
+    try:
+        actions = np.asarray(given)
+        if actions.dtype.kind not in "fiub":
+            raise TypeError
+    except (TypeError, ValueError):
+        raise InputError(f"The action of {who} is not an array of numbers: {given!r:.60}.") from None
+    if actions.shape != shape:
+        raise InputError(f"The action of {who} has shape {actions.shape}, but needs shape {shape}.")
+    return np.ascontiguousarray(actions, None if actions.dtype.char in "fd" else float)
+
+
+class BatchEnv:
+    """Copies of one market in lockstep, with one step for each stage of a round.
+
+    Attributes:
+        market: The rules. `market.roles[role]` names the features and maps actions to physical moves.
+        agents: Each role's agents, in the order of the second axis of observations, actions and rewards.
+        action_spaces: One agent's action space, by role.
+        observation_spaces: One agent's observation space, by role.
+        rounds: The length of an episode. It may be changed.
+        round: How many rounds of this episode have cleared.
+        state: The whole state, secrets included. Read it, never write to it.
+        cleared: The state as the latest round cleared, or None before the first.
+    """
+
+    def __init__(self, market: Market, num_envs: int = 1, threads: int = 1) -> None:
+        self.num_envs = whole_number("num_envs", num_envs, 1, limits.MAX_ENVS)
+        most = limits.MAX_BATCH_CELLS // market.scenario.cells()
+        if num_envs > most:
+            raise InputError(
+                f"`num_envs` is {num_envs:,}, but memory limits this scenario to {most:,} copies."
+            )
+        market.threads = whole_number("threads", threads, 1, limits.MAX_THREADS)
+        self.market = market
+        self.rounds = market.scenario.rounds
+        roles = market.roles.items()
+        self.agents = {name: list(role.agents) for name, role in roles}
+        self.action_spaces = {name: Box(-1.0, 1.0, (len(role.moves),)) for name, role in roles}
+        self.observation_spaces = {
+            name: Box(-FEATURE_BOUND, FEATURE_BOUND, (len(role.features),)) for name, role in roles
+        }
+        self.rng = np.random.default_rng()
+        self.state: State = {}
+        self.cleared: State | None = None
+        self.round = 0
+        self.stage = 0
+        self.truncated = False
+        self._shapes = {name: (self.num_envs, len(role.agents), len(role.moves)) for name, role in roles}
+
+    @property
+    def movers(self) -> tuple[str, ...]:
+        """The roles that act in the next step."""
+        return self.market.stages[self.stage]
+
+    def reset(self, seed: int | None = None) -> dict[str, Array]:
+        """Begin new episodes, and return `{role: (num_envs, agents, features)}`.
+
+        A seed decides these episodes and all later ones. Without one, the stream goes on.
+        """
+        self.begin(seed)
+        return self.observations()
+
+    def step(self, actions: Mapping[str, ArrayLike]) -> tuple[dict[str, Array], dict[str, Array], bool]:
+        """Play one stage with `{role: (num_envs, agents, entries)}` for each of `movers`.
+
+        Returns:
+            Every role's observations; every role's rewards, of shape `(num_envs, agents)` and zero until the
+            round clears; and whether the episodes are over, after which `reset` is due.
+
+        Raises:
+            InputError: An action is missing, has the wrong shape or holds NaN. The state stays as it was.
+        """
+        if self.advance(actions):
+            rewards = {role: self.reward(role) for role in self.agents}
+        else:
+            rewards = {role: np.zeros(shape[:2]) for role, shape in self._shapes.items()}
+        return self.observations(), rewards, self.truncated
+
+    def begin(self, seed: int | None = None) -> None:
+        """Do what `reset` does, without building observations."""
+        if seed is not None:
+            self.rng = np.random.default_rng(whole_number("seed", seed, 0, 2**128))
+        self.state = self.market.start(self.num_envs, self.rng)
+        self.cleared, self.round, self.stage, self.truncated = None, 0, 0, False
+
+    def require_episode(self) -> None:
+        """Raise an error unless an episode is under way."""
+        if self.truncated or not self.state:
+            raise InputError("No episode is under way: call reset() first.")
+
+    def advance(self, actions: Mapping[str, ArrayLike]) -> bool:
+        """Do what `step` does, without building observations. Return whether the round cleared."""
+        self.require_episode()
+        if not isinstance(actions, dict | Mapping):
+            raise InputError(f"Actions are a dict by role, with {', '.join(self.movers)} to move now.")
+        for role in actions:
+            if role not in self.agents:
+                raise InputError(f"There is no role {role!r}. {suggest(str(role), self.agents)}")
+        market, state = self.market, self.state
+        for role in market.stages[self.stage]:
+            if role not in actions:
+                raise InputError(
+                    f"The actions of role {role!r} ({', '.join(self.agents[role][:5])}) are missing."
+                )
+            state = market.act(state, role, as_actions(actions[role], self._shapes[role], role))
+        if self.stage + 1 < len(market.stages):
+            self.state, self.stage = state, self.stage + 1
+            return False
+        self.cleared = market.clear(state)
+        self.state, self.stage = market.next_round(self.cleared, self.rng), 0
+        self.round += 1
+        self.truncated = self.round >= self.rounds
+        return True
+
+    def reward(self, role: str) -> Array:
+        """Return a fresh array of a role's rewards in the latest cleared round."""
+        assert self.cleared is not None
+        return self.cleared[f"{role}.reward"].copy()
+
+    def observations(self) -> dict[str, Array]:
+        """Return fresh arrays of every role's observations."""
+        movers = self.movers
+        return {role: self.market.observe(self.state, role, role in movers) for role in self.agents}

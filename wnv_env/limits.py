@@ -1,0 +1,16 @@
+"""Sizes beyond which input is refused, before anything is allocated."""
+
+MAX_USERS = 100_000  # of one party, or in one auction
+MAX_CLASS_USERS = 10_000_000  # identical users held as one class
+MAX_OPERATORS = 1_000
+MAX_INPS = 100
+MAX_SUBCHANNELS = 1_000_000
+MAX_AUCTION_CHANNELS = 10_000
+MAX_ROUNDS = 100_000_000
+MAX_ENVS = 1_048_576
+MAX_THREADS = 256
+MAX_SERIES_VALUES = 10_000_000
+MAX_SCENARIO_BYTES = 8 * 2**20
+MAX_MARKET_CELLS = 20_000_000  # Scenario.cells() of one market
+MAX_BATCH_CELLS = 50_000_000  # the same, times num_envs
+MAX_SNR_DB = 150.0  # an SNR is clipped to plus or minus this

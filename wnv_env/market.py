@@ -1,0 +1,134 @@
+"""What the batch needs from a market's rules."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from wnv_env.arrays import Array, State
+from wnv_env.errors import InputError
+from wnv_env.numerics.compiling import over_rows
+from wnv_env.radio.network import Network
+from wnv_env.roles import Role
+from wnv_env.scenario import Scenario
+
+
+class Measures(NamedTuple):
+    """What a cleared round came to. Each array has the batch as its first axis."""
+
+    welfare: Array  # the gross worth of what is delivered
+    revenue: Array  # what InPs are paid
+    turnover: Array  # the scale of regret
+    holdings: Array  # each party's share of the supply, in the order of `Market.parties`
+    prices: Array  # the prices or bids worth plotting, in the order of `Market.price_names`
+
+
+class Market(ABC):
+    """The rules of one market under one scenario, as functions from state to state.
+
+    A round runs `post` for each role of each stage, then `clear`, then `carry`. `refresh` runs at the start
+    and whenever the network has changed. Three keys of the state belong to each role: `"<role>.view"` (its
+    observations), `"<role>.moves"` (its latest physical moves) and `"<role>.reward"`.
+
+    Attributes:
+        name: The market's name in tasks and scenario files.
+        version: The `-vN` of its ids, raised when the rules change.
+        scenario_type: The class of its scenarios.
+        presets: The folder of its scenario files.
+        seats: Every role, with the preset that its Gymnasium id opens by default.
+        network: The users and their channels.
+        roles: The roles that have agents in this scenario.
+        stages: The roles that move in each stage of a round.
+        parties: The names of those who hold resources.
+        price_names: Labels for `Measures.prices`.
+    """
+
+    name: ClassVar[str]
+    version: ClassVar[int] = 0
+    scenario_type: ClassVar[type[Scenario]]
+    presets: ClassVar[Path]
+    seats: ClassVar[dict[str, str]]
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario = scenario
+        self.threads = 1
+        self.network: Network
+        self.roles: dict[str, Role] = {}
+        self.stages: list[tuple[str, ...]] = []
+        self.parties: list[str] = []
+        self.price_names: list[str] = []
+
+    def add_stage(self, *roles: Role) -> None:
+        """Declare the roles that move next, all at once."""
+        self.roles |= {role.name: role for role in roles}
+        self.stages.append(tuple(role.name for role in roles))
+
+    def draw(self, state: State, rng: np.random.Generator) -> State:
+        """Add what is drawn once for an episode, beside the network."""
+        return state
+
+    @abstractmethod
+    def refresh(self, state: State) -> State:
+        """Derive what depends on `state["snr"]` and `state["users"]`, and show agents their private facts."""
+
+    def post(self, state: State, role: str) -> State:
+        """Show later stages the moves that `role` has just made."""
+        return state
+
+    @abstractmethod
+    def clear(self, state: State) -> State:
+        """Add the round's outcome, with each role's reward of shape `(rows, agents)`."""
+
+    def carry(self, state: State, rng: np.random.Generator) -> State:
+        """Show agents the public outcome, and carry over what the next round inherits.
+
+        What is drawn from `rng` must not depend on the moves, so that all policies meet the same episodes.
+        """
+        return state
+
+    @abstractmethod
+    def measures(self, state: State) -> Measures:
+        """Sum up a cleared round."""
+
+    def report(self, state: State) -> dict[str, Any]:
+        """Describe the first row of a cleared round in physical units, for `solve`."""
+        return {}
+
+    def owners(self, state: State) -> Array:
+        """Return each user's index in `parties`, or −1 for nobody's, with shape `(rows, users)`."""
+        return np.broadcast_to(self.network.owner, state["users"].shape)
+
+    def run(self, state: State, function: Callable[..., None], *arguments: Any) -> None:
+        """Call a kernel as `function(start, stop, *arguments)` over the rows of `state`."""
+        over_rows(self.threads, len(state["round"]), function, *arguments)
+
+    def start(self, rows: int, rng: np.random.Generator) -> State:
+        """Return the state in which `rows` new episodes begin."""
+        state = self.network.start(rows, rng)
+        # Baselines that need chance derive it from this label, and leave the environment's stream alone.
+        state["episode"] = rng.bit_generator.random_raw(rows)
+        state |= {f"{name}.view": role.blank_view(rows) for name, role in self.roles.items()}
+        return self.refresh(self.draw(state, rng))
+
+    def act(self, state: State, role: str, actions: Array) -> State:
+        """Return the state after a role's actions, of shape `(rows, agents, entries)`."""
+        moves, has_nan = self.roles[role].decode(actions, self.threads)
+        if has_nan:
+            row, agent, _ = np.argwhere(np.isnan(actions))[0]
+            where = f" in environment {row}" if len(actions) > 1 else ""
+            raise InputError(f"The action of {role}_{agent}{where} holds NaN: give numbers from -1 to 1.")
+        return self.post(state | {f"{role}.moves": moves}, role)
+
+    def next_round(self, cleared: State, rng: np.random.Generator) -> State:
+        """Return the state in which the round after `cleared` begins."""
+        state = self.carry(cleared | {"round": cleared["round"] + 1}, rng)
+        return self.refresh(self.network.advance(state, rng)) if self.network.changes else state
+
+    def observe(self, state: State, role: str, is_acting: bool = True) -> Array:
+        """Return a fresh array of a role's observations, of shape `(rows, agents, features)`."""
+        view = state[f"{role}.view"].copy()
+        if is_acting:
+            view[:, :, 0] = 1.0
+        return view

@@ -1,0 +1,80 @@
+"""The scenario keys of `auction`."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from wnv_env import limits
+from wnv_env.scenario import (
+    Exponent,
+    Hertz,
+    LossDb,
+    Metres,
+    PowerDbm,
+    Scenario,
+    SpreadDb,
+    Table,
+    Users,
+    ends,
+    ranged,
+)
+
+Price = Annotated[float, Field(ge=0.0, le=1e9)]
+Coordinate = Annotated[float, Field(ge=-1e7, le=1e7)]
+
+
+class Seller(Table):
+    """An InP with one base station."""
+
+    channels: Annotated[int, Field(ge=1, le=limits.MAX_AUCTION_CHANNELS)] = 50
+    reserve_price: Price = 3.0
+    cost_per_channel: Price = 3.0
+    position_m: Annotated[list[Coordinate], Field(min_length=2, max_length=2)] | None = None
+
+
+class Bidder(Table):
+    """An MVNO. With a `demand` it takes no part in the matching, and needs that many channels anywhere."""
+
+    value: ranged(float, ge=0.0, le=1e9) = [2.0, 8.0]  # type: ignore[valid-type]  # noqa: RUF012
+    demand: ranged(int, ge=0, le=limits.MAX_SUBCHANNELS) | None = None  # type: ignore[valid-type]
+    quota: ranged(int, ge=0, le=limits.MAX_SUBCHANNELS) = 25  # type: ignore[valid-type]
+    host: Annotated[int, Field(ge=0)] | None = None
+
+
+class AuctionScenario(Scenario):
+    """Several InPs in one square area, whose half-width is `cell_radius_m`."""
+
+    market: str = "auction"
+    bundles: Literal["divisible", "all_or_nothing"] = "divisible"
+    matching: Literal["deferred_acceptance", "random", "greedy"] = "deferred_acceptance"
+    allocation: Literal["vcg", "random", "proportional"] = "vcg"
+    fixed_reserves: bool = True
+    users: ranged(int, ge=1, le=limits.MAX_USERS) = 200  # type: ignore[valid-type]
+    user_demand_bps_per_hz: ranged(float, ge=1e-3, le=1e3) = [1.0, 15.0]  # type: ignore[valid-type]  # noqa: RUF012
+    subchannel_hz: Hertz = 180e3
+    tx_power_dbm: PowerDbm = 46.0
+    cell_radius_m: Metres = 2500.0
+    reference_distance_m: Metres = 1.0
+    reference_loss_db: LossDb = 38.47  # free space at 2 GHz
+    path_loss_exponent: Exponent = 2.0
+    shadowing_db: SpreadDb = 3.0
+    inps: Annotated[list[Seller], Field(min_length=1, max_length=limits.MAX_INPS)]
+    operators: Annotated[list[Bidder], Field(min_length=1, max_length=limits.MAX_OPERATORS)]
+
+    @model_validator(mode="after")
+    def _check_hosts(self) -> Self:
+        for index, operator in enumerate(self.operators):
+            if operator.host is not None and operator.host >= len(self.inps):
+                raise ValueError(
+                    f"operators.{index}.host is {operator.host}, but `inps` end at {len(self.inps) - 1}"
+                )
+        return self
+
+    def parties(self) -> list[Users]:
+        return [Users(users=self.users)]
+
+    def cells(self) -> int:
+        users, inps, operators = ends(self.users)[1], len(self.inps), len(self.operators)
+        knapsack = max(inp.channels for inp in self.inps) if self.bundles == "all_or_nothing" else 0
+        # Tie-breaks and knapsack tables take one number an entry, where a link takes about sixteen.
+        return int(inps * (users + operators) + operators * (users + knapsack) // 16)

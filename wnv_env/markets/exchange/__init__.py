@@ -1,0 +1,1 @@
+"""The equilibrium price (Zhang et al.). Equation numbers are the paper's."""

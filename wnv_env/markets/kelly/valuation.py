@@ -1,0 +1,142 @@
+"""What an MVNO's shares are worth: `max Σ ln(1 + rate)` over its users, by water-filling.
+
+Amounts are shares of the cell, and rates are in units of `rate_unit_bps`. `rate_scale` is the rate of the
+whole band at one nat. An operator's users are the rows `first` to `stop` of `ladder[row]`, strongest first.
+"""
+
+import math
+
+from wnv_env.arrays import Array
+from wnv_env.numerics.compiling import inline, kernel
+from wnv_env.numerics.curves import cheapest_mix
+from wnv_env.numerics.search import find_root, next_root
+from wnv_env.numerics.sorting import sort_column
+
+# Columns of a ladder. With power for sale, only LOG_SNR is filled.
+LOG_SNR = FLOOR = 0  # without power: the share that carries a rate of 1, the user's floor under the water
+ENTRY = 1  # the operator's share at which the water reaches this user
+WORTH = 2  # the operator's valuation at that share
+_TINY = 1e-30
+
+
+@kernel
+def build_ladders(
+    start: int,
+    stop: int,
+    keys: Array,
+    users: Array,
+    first: Array,
+    with_power: bool,
+    ladder: Array,
+    last: Array,
+) -> None:
+    """Sort each operator's active users by `keys`: their floors, or with power their negated log SNR."""
+    for row in range(start, stop):
+        for operator in range(len(first) - 1):
+            low = end = first[operator]
+            for slot in range(low, first[operator + 1]):
+                if users[row, slot] > 0.0:
+                    ladder[row, end, 0] = keys[row, slot]
+                    end += 1
+            last[row, operator] = end
+            sort_column(ladder, row, low, end)
+            if with_power:
+                for slot in range(low, end):
+                    ladder[row, slot, LOG_SNR] *= -1.0
+                continue
+            entry = worth = 0.0
+            for slot in range(low, end):
+                if slot > low:
+                    floor, below = ladder[row, slot, FLOOR], ladder[row, slot - 1, FLOOR]
+                    entry += (slot - low) * (floor - below)
+                    worth += (slot - low) * math.log(floor / below)
+                ladder[row, slot, ENTRY], ladder[row, slot, WORTH] = entry, worth
+
+
+@inline
+def bandwidth_value(ladder: Array, row: int, first: int, stop: int, share: float) -> tuple[float, float]:
+    """Return the valuation (19) of a share of the band, and its slope. Users above the water get nothing."""
+    top = stop - 1
+    while ladder[row, top, ENTRY] > share:
+        top -= 1
+    served, floor = top - first + 1, ladder[row, top, FLOOR]
+    depth = (share - ladder[row, top, ENTRY]) / served
+    return ladder[row, top, WORTH] + served * math.log1p(depth / floor), 1.0 / (floor + depth)
+
+
+@inline
+def unit_bundle(log_snr: float, log_ratio: float, rate_scale: float) -> tuple[float, float]:
+    """Return the cheapest bandwidth and power for a rate of 1, at `ln(bandwidth price / power price)`."""
+    nats, snr = cheapest_mix(log_snr + log_ratio)
+    bandwidth = 1.0 / (rate_scale * nats)
+    return bandwidth, bandwidth * snr * math.exp(-log_snr)
+
+
+@inline
+def _fill(
+    ladder: Array, row: int, first: int, stop: int, rate_scale: float, log_ratio: float, budget: float
+) -> tuple[float, float, float]:
+    """Spend a budget, counted in power. Return the water level, and the bandwidth and power that it buys."""
+    ratio = math.exp(log_ratio)
+    floor = depth = bandwidth = power = bandwidth_rise = power_rise = 0.0
+    for slot in range(first, stop):
+        unit_bandwidth, unit_power = unit_bundle(ladder[row, slot, LOG_SNR], log_ratio, rate_scale)
+        cost = ratio * unit_bandwidth + unit_power
+        if slot > first:
+            if cost - floor >= depth:
+                break
+            budget -= (slot - first) * (cost - floor)
+            bandwidth += bandwidth_rise * (cost - floor)
+            power += power_rise * (cost - floor)
+        floor, depth = cost, budget / (slot - first + 1)
+        bandwidth_rise += unit_bandwidth / cost
+        power_rise += unit_power / cost
+    return floor + depth, bandwidth + bandwidth_rise * depth, power + power_rise * depth
+
+
+@kernel
+def joint_value(
+    ladder: Array, row: int, first: int, stop: int, rate_scale: float, bandwidth: float, power: float
+) -> tuple[float, float, float]:
+    """Return the valuation of shares of bandwidth and power, and its slope in each.
+
+    It finds the ratio of shadow prices at which the users' cheapest mixes use both shares up.
+    """
+    is_empty = bandwidth <= 0.0 or power <= 0.0
+    bandwidth, power = max(bandwidth, _TINY), max(power, _TINY)
+    search, level = find_root(math.log(power / bandwidth) + 1.0, 0.7), 1.0
+    while not search.done:
+        budget = math.exp(search.x) * bandwidth + power
+        level, used_bandwidth, used_power = _fill(ladder, row, first, stop, rate_scale, search.x, budget)
+        search = next_root(search, math.log(used_bandwidth / bandwidth * power / used_power))
+    ratio, value = math.exp(search.x), 0.0
+    for slot in range(first, first if is_empty else stop):
+        unit_bandwidth, unit_power = unit_bundle(ladder[row, slot, LOG_SNR], search.x, rate_scale)
+        value += max(math.log(level / (ratio * unit_bandwidth + unit_power)), 0.0)
+    return value, ratio / level, 1.0 / level
+
+
+@kernel
+def appraise(
+    start: int,
+    stop: int,
+    ladder: Array,
+    first: Array,
+    last: Array,
+    rate_scale: float,
+    shares: Array,
+    values: Array,
+    slopes: Array,
+) -> None:
+    """Fill in each operator's valuation of `shares[row, operator]`, and its slope in each resource."""
+    for row in range(start, stop):
+        for operator in range(shares.shape[1]):
+            low, end, bandwidth = first[operator], last[row, operator], shares[row, operator, 0]
+            if shares.shape[2] == 1:
+                values[row, operator], slopes[row, operator, 0] = bandwidth_value(
+                    ladder, row, low, end, bandwidth
+                )
+            else:
+                values[row, operator], slopes[row, operator, 0], slopes[row, operator, 1] = joint_value(
+                    ladder, row, low, end, rate_scale, bandwidth, shares[row, operator, 1]
+                )

@@ -1,0 +1,1 @@
+"""Two-stage pricing (Ho et al.). Equation numbers are the paper's."""

@@ -1,0 +1,1 @@
+"""Compiled building blocks of the rules and the baselines."""

@@ -1,0 +1,73 @@
+"""Compile kernels, cache them on disk, and run them over the rows of a batch."""
+
+import hashlib
+import os
+import sys
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from itertools import pairwise
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import platformdirs
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_MIN_ROWS_PER_THREAD = 256  # with fewer, waking a thread costs more than it saves
+
+
+@cache
+def _digest(module_name: str) -> str:
+    """Hash a module's source with that of every module of ours from which it imports.
+
+    Numba checks only a kernel's own file, and would keep stale copies of callees from other files.
+    """
+    module = sys.modules[module_name]
+    sources = {getattr(value, "__module__", None) for value in vars(module).values()} - {module_name}
+    ours = sorted(name for name in sources if isinstance(name, str) and name.startswith("wnv_"))
+    source = Path(module.__file__ or "").read_bytes()
+    return hashlib.sha256(source + "".join(map(_digest, ours)).encode()).hexdigest()[:16]
+
+
+def _compile(function: Function, **options: Any) -> Function:
+    options |= {"nogil": True, "error_model": "numpy"}
+    users_folder = numba.config.CACHE_DIR
+    root = Path(users_folder or platformdirs.user_cache_dir("wnv-env"))
+    try:
+        numba.config.CACHE_DIR = str(root / _digest(function.__module__))
+        return cast(Function, numba.njit(cache=True, **options)(function))
+    except (RuntimeError, OSError):  # nowhere to write, or no source file: compile in every process
+        return cast(Function, numba.njit(**options)(function))
+    finally:
+        numba.config.CACHE_DIR = users_folder
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function on first use. Import callees by name, so that the cache sees them change."""
+    return _compile(function)
+
+
+def inline(function: Function) -> Function:
+    """Like `kernel`, for a small function that is called in inner loops."""
+    return _compile(function, forceinline=True)
+
+
+@cache
+def _pool(process_id: int, threads: int) -> ThreadPoolExecutor:
+    """Return a pool for this process: a forked child has none of its parent's threads."""
+    return ThreadPoolExecutor(threads - 1, thread_name_prefix="wnv")
+
+
+def over_rows(threads: int, rows: int, function: Callable[..., None], *arguments: Any) -> None:
+    """Call `function(start, stop, *arguments)` on slices of `range(rows)`, one slice for each thread."""
+    parts = min(threads, rows // _MIN_ROWS_PER_THREAD)
+    if parts < 2:
+        function(0, rows, *arguments)
+        return
+    own, *others = pairwise(rows * part // parts for part in range(parts + 1))
+    jobs = [_pool(os.getpid(), threads).submit(function, *span, *arguments) for span in others]
+    function(*own, *arguments)
+    for job in jobs:
+        job.result()

@@ -1,0 +1,84 @@
+"""The table of markets, their presets, and their Gymnasium and PettingZoo ids."""
+
+from functools import cache
+from importlib.metadata import entry_points
+from pathlib import Path
+
+import gymnasium
+import pettingzoo
+
+from wnv_env.errors import InputError, suggest
+from wnv_env.market import Market
+
+_MARKETS: dict[str, type[Market]] = {}
+
+
+def _title(name: str) -> str:
+    return name.title().replace("_", "")
+
+
+def gymnasium_id(market: str, role: str) -> str:
+    """Return the Gymnasium id of a seat, such as `wnv/KellyMvno-v0`."""
+    return f"wnv/{_title(market)}{_title(role)}-v{market_type(market).version}"
+
+
+def pettingzoo_id(market: str) -> str:
+    """Return the PettingZoo id of a market, such as `wnv/Kelly-v0`."""
+    return f"wnv/{_title(market)}-v{market_type(market).version}"
+
+
+def register_market(market: type[Market]) -> None:
+    """Make a `Market` subclass known: its presets become tasks, and it gets Gymnasium and PettingZoo ids."""
+    if market.name in _MARKETS:
+        raise InputError(f"A market named {market.name!r} is registered already: choose another name.")
+    _MARKETS[market.name] = market
+    for role, preset in market.seats.items():
+        gymnasium.register(
+            gymnasium_id(market.name, role),
+            entry_point="wnv_env.views.single:SeatEnv",
+            vector_entry_point="wnv_env.views.vector:SeatVectorEnv",
+            kwargs={"market": market.name, "role": role, "scenario": preset},
+        )
+    if hasattr(pettingzoo, "register"):  # from PettingZoo 1.27
+        for kind, maker in (("parallel", "parallel_env"), ("aec", "env")):
+            pettingzoo.register(
+                kind, pettingzoo_id(market.name), f"wnv_env:{maker}", kwargs={"task": market.name}
+            )
+
+
+@cache
+def _load_plugins() -> None:
+    for plugin in entry_points(group="wnv_env.markets"):
+        plugin.load()
+
+
+def market_names() -> list[str]:
+    """Return the names of all markets, those of installed plug-ins included."""
+    _load_plugins()
+    return list(_MARKETS)
+
+
+def market_type(name: str) -> type[Market]:
+    """Return the class that holds a market's rules."""
+    if name not in _MARKETS and name not in market_names():
+        raise InputError(f"no market {name!r}. {suggest(name, _MARKETS)}")
+    return _MARKETS[name]
+
+
+def _presets(market: str) -> dict[str, Path]:
+    paths = sorted(
+        _MARKETS[market].presets.glob("*.toml"), key=lambda path: (path.stem != "paper", path.stem)
+    )
+    return {path.stem: path for path in paths}
+
+
+def list_tasks() -> list[str]:
+    """Return every preset as `"market/scenario"`."""
+    return [f"{market}/{preset}" for market in market_names() for preset in _presets(market)]
+
+
+def preset_path(task: str) -> Path | None:
+    """Return the file of a preset, or None if `task` names none."""
+    market, _, preset = task.partition("/")
+    known = market in _MARKETS or market in market_names()
+    return _presets(market).get(preset or "paper") if known else None

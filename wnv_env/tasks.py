@@ -1,0 +1,186 @@
+"""Turn a task (a preset's name, a file or a scenario) and overrides into a validated scenario."""
+
+import os
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, TypeAlias, get_args
+
+import numpy as np
+from pydantic import BaseModel, ValidationError
+
+from wnv_env import limits, registry
+from wnv_env.errors import InputError, suggest
+from wnv_env.market import Market
+from wnv_env.scenario import MANY, ONE, Scenario, Series
+from wnv_env.series import read_series
+from wnv_env.textfiles import read_text
+
+Task: TypeAlias = str | os.PathLike[str] | Scenario
+
+_MAX_REPORTED = 5
+
+
+def load_scenario(task: Task, /, **overrides: Any) -> Scenario:
+    """Return the validated scenario of a task.
+
+    Args:
+        task: `"kelly/classic"`, `"kelly"` (its `paper` scenario), the path of a TOML file, or a scenario.
+        **overrides: Scenario keys to replace. A dotted key reaches into tables: `"operators.0.users"` sets
+            one operator's key, and `"operators.users"` every operator's.
+
+    Raises:
+        InputError: The message names the file, the key and the mend.
+    """
+    if isinstance(task, Scenario):
+        if not overrides:
+            return task
+        source, keys = (
+            f"the {task.market} scenario",
+            task.model_dump(exclude_unset=True) | {"market": task.market},
+        )
+    elif isinstance(task, str | os.PathLike):
+        source, keys = os.fspath(task), _read(task)
+    else:
+        raise InputError(f"A task is a name, a path or a scenario, not {type(task).__name__}.")
+    try:
+        _override(keys, overrides)
+        _read_measurements(keys, Path())
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+    return validate_scenario(keys, source)
+
+
+def load_market(task: Task, /, **overrides: Any) -> Market:
+    """Return the rules of a task. The arguments are those of `load_scenario`, and `max_cycles` for `rounds`."""
+    if (max_cycles := overrides.pop("max_cycles", None)) is not None:
+        overrides["rounds"] = max_cycles
+    scenario = load_scenario(task, **overrides)
+    return registry.market_type(scenario.market)(scenario)
+
+
+def validate_scenario(keys: dict[str, Any], source: str) -> Scenario:
+    """Return the scenario with these keys. `source` names their origin in an error."""
+    if not isinstance(keys.get("market"), str):
+        raise InputError(f"{source}: set the key `market` to one of {', '.join(registry.market_names())}.")
+    try:
+        model = registry.market_type(keys["market"]).scenario_type
+        return model.model_validate(keys)
+    except InputError as error:
+        raise InputError(f"{source}: market: {error}") from None
+    except ValidationError as error:
+        # A misspelt key also makes the right one missing, so unknown keys come first.
+        faults = sorted(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
+        lines = [f"{source}: {_explain(model, fault)}" for fault in faults[:_MAX_REPORTED]]
+        raise InputError("\n".join(lines)) from None
+
+
+def _read(task: str | os.PathLike[str]) -> dict[str, Any]:
+    path = (registry.preset_path(task) if isinstance(task, str) else None) or Path(task)
+    if isinstance(task, str) and not path.suffix and not os.path.isfile(path):
+        names = [*registry.market_names(), *registry.list_tasks()]
+        raise InputError(f"{task!r} is neither a task nor a scenario file. {suggest(task, names)}")
+    text = read_text(path, limits.MAX_SCENARIO_BYTES)
+    try:
+        keys = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: not valid TOML: {error}") from None
+    try:
+        _read_measurements(keys, path.parent)
+        if "base" not in keys:
+            return keys
+        name = str(keys.pop("base"))
+        if registry.preset_path(name) is None:
+            raise InputError(f"base: no task {name!r}. {suggest(name, registry.list_tasks())}")
+        base = _read(name) | {"description": ""}
+        _override(base, keys)
+        return base
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _plain(value: Any) -> Any:
+    """Return a copy of `value` made of the types that TOML has."""
+    if isinstance(value, BaseModel):
+        return value.model_dump(exclude_unset=True)
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def _override(keys: dict[str, Any], overrides: Mapping[str, Any]) -> None:
+    for key, value in overrides.items():
+        _assign(keys, key.split("."), value, key)
+
+
+def _assign(holder: Any, steps: list[str], value: Any, key: str) -> None:
+    step: Any = steps[0]
+    if isinstance(holder, list):
+        if not step.isdecimal():
+            for item in holder:
+                _assign(item, steps, value, key)
+            return
+        step = int(step)
+        if step >= len(holder):
+            raise InputError(f"{key}: there are only {len(holder)} entries, counted from 0.")
+    elif not isinstance(holder, dict):
+        raise InputError(f"{key}: {step!r} cannot be set, because what holds it is not a table.")
+    elif holder.get(step) is None:
+        holder[step] = {}
+    if len(steps) > 1:
+        _assign(holder[step], steps[1:], value, key)
+    elif steps == [key] and isinstance(value, Mapping) and isinstance(holder[step], dict):
+        holder[step] |= _plain(value)  # a top-level table keeps the keys that are not named
+    else:
+        holder[step] = _plain(value)
+    if isinstance(holder, dict) and step in ("file", "column", "where", "decimal", "encoding"):
+        holder.pop("values", None)  # they came from another source
+
+
+def _read_measurements(keys: dict[str, Any], folder: Path) -> None:
+    """Fill in the `values` of each measured series that names a file."""
+    measured = keys.get("measured")
+    for name in ("snr", "load"):
+        series = measured.get(name) if isinstance(measured, dict) else None
+        if not isinstance(series, dict) or "values" in series:
+            continue
+        for key in series.keys() - Series.model_fields.keys():
+            raise InputError(f"measured.{name}.{key}: unknown key. {suggest(key, Series.model_fields)}")
+        options = {key: value for key, value in series.items() if value is not None}
+        texts = [value for key, value in options.items() if key != "where"]
+        typed = all(isinstance(text, str) for text in texts) and isinstance(options.get("where", {}), dict)
+        if not typed or not {"file", "column"} <= options.keys():
+            raise InputError(
+                f'measured.{name}: write {{ file = "…", column = "…", where = {{ name = value }} }}.'
+            )
+        path = (folder / options.pop("file")).absolute()
+        try:
+            series |= {"file": str(path), "values": read_series(path, **options).tolist()}
+        except InputError as error:
+            raise InputError(f"measured.{name}: {error}") from None
+
+
+def _table_in(annotation: Any) -> Any:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        return annotation
+    return next(filter(None, map(_table_in, get_args(annotation))), None)
+
+
+def _explain(model: Any, fault: Any) -> str:
+    steps = [step for step in fault["loc"] if step not in (ONE, MANY)]
+    key = ".".join(map(str, steps))
+    if fault["type"] == "extra_forbidden":
+        for step in steps[:-1]:
+            model = model if isinstance(step, int) else _table_in(model.model_fields[step].annotation)
+        return f"{key}: unknown key. {suggest(steps[-1], model.model_fields)}"
+    if fault["type"] == "missing":
+        return f"{key}: missing. Add this key."
+    if fault["type"] == "value_error":
+        return f"{key + ': ' if key else ''}{str(fault['ctx']['error']).rstrip('.?')}."
+    problem = "should be a table" if fault["type"] == "model_type" else fault["msg"].removeprefix("Input ")
+    shown = repr(fault["input"])
+    return f"{key}: {problem}" + (f", but is {shown}." if len(shown) < 60 else ".")

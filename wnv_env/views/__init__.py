@@ -1,0 +1,1 @@
+"""The PettingZoo and Gymnasium APIs, as thin views of the batch."""

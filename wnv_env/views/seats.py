@@ -1,0 +1,98 @@
+"""Play one role of a batch round by round, while policies play everyone else."""
+
+from collections.abc import Callable, Mapping
+from pkgutil import resolve_name
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from wnv_env import registry
+from wnv_env.arrays import Array, State
+from wnv_env.batch import BatchEnv, whole_number
+from wnv_env.errors import InputError
+from wnv_env.market import Market
+from wnv_env.tasks import Task, load_market
+
+Rule: TypeAlias = Callable[[State], Array]
+"""Gives the actions of all agents of one role, with shape `(rows, agents, entries)`, in a state."""
+
+_OPPONENTS = "wnv_baselines.policies:make_rules"  # by name, because the games import no baselines
+
+
+class Seats:
+    """The seats of one role: one agent's, or all its agents' if `agent` is None."""
+
+    def __init__(
+        self, batch: BatchEnv, role: str, others: Mapping[str, Rule], agent: int | None = None
+    ) -> None:
+        roles = batch.market.roles
+        if role not in roles:
+            raise InputError(f"This scenario has no {role!r} agent. Its roles are: {', '.join(roles)}.")
+        count = len(roles[role].agents)
+        self.batch, self.role, self.others = batch, role, others
+        self.agent = None if agent is None else whole_number("agent", agent, 0, count - 1)
+        self._stage = next(index for index, stage in enumerate(batch.market.stages) if role in stage)
+        self._has_rivals = agent is not None and count > 1
+
+    def begin(self, seed: int | None = None) -> Array:
+        """Start episodes, and return the observations at the role's first turn."""
+        self.batch.begin(seed)
+        return self._await_turn()
+
+    def play(self, actions: Array) -> tuple[Array, Array]:
+        """Finish the round, and return the observations at the role's next turn and the rewards.
+
+        Arrays have an axis of agents after that of the batch only if the seats are the whole role's.
+        """
+        batch, role = self.batch, self.role
+        batch.require_episode()
+        if self._has_rivals:
+            own, actions = actions, self.others[role](batch.state).astype(np.float64)
+            actions[:, self.agent] = own
+        elif self.agent is not None:
+            actions = actions[:, None]
+        moves = {
+            mover: actions if mover == role else self.others[mover](batch.state) for mover in batch.movers
+        }
+        while not batch.advance(moves):
+            moves = self._others_moves()
+        return self._await_turn(), self._own(batch.reward(role))
+
+    def _others_moves(self) -> dict[str, Array]:
+        return {mover: self.others[mover](self.batch.state) for mover in self.batch.movers}
+
+    def _await_turn(self) -> Array:
+        batch, market = self.batch, self.batch.market
+        while batch.stage < self._stage and not batch.truncated:
+            batch.advance(self._others_moves())
+        state = batch.state
+        # A learner bootstraps from the last observation, so that too shows the earlier stages' moves.
+        for stage in market.stages[batch.stage : self._stage]:
+            for mover, actions in [(mover, self.others[mover](state)) for mover in stage]:
+                state = market.act(state, mover, actions)
+        return self._own(market.observe(state, self.role))
+
+    def _own(self, values: Array) -> Array:
+        return values if self.agent is None else values[:, self.agent]
+
+
+def open_seats(
+    market: str,
+    role: str,
+    scenario: Task,
+    others: Any,
+    agent: int,
+    num_envs: int,
+    threads: int,
+    **overrides: Any,
+) -> Seats:
+    """Return one agent's seats from the arguments of a Gymnasium id."""
+    if isinstance(scenario, str) and "/" not in scenario and "." not in scenario and scenario != market:
+        scenario = f"{market}/{scenario}"
+    rules: Market = load_market(scenario, **overrides)
+    if rules.name != market:
+        fitting = registry.gymnasium_id(rules.name, next(iter(rules.seats)))
+        raise InputError(
+            f"The scenario is for the {rules.name} market, not {market}: use an id like {fitting}."
+        )
+    return Seats(BatchEnv(rules, num_envs, threads), role, resolve_name(_OPPONENTS)(rules, others), agent)
