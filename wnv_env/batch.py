@@ -105,7 +105,7 @@ class BatchEnv:
     def begin(self, seed: int | None = None) -> None:
         """Do what `reset` does, without building observations."""
         if seed is not None:
-            self.rng = np.random.default_rng(whole_number("seed", seed, 0, 2**128))
+            self.rng = np.random.default_rng(whole_number("seed", seed, 0, limits.MAX_SEED))
         self.state = self.market.start(self.num_envs, self.rng)
         self.cleared, self.round, self.stage, self.truncated = None, 0, 0, False
 

@@ -109,7 +109,7 @@ class Dynamics(Table):
     fading: str = "correlated"
     traffic: str = "daily"
     round_s: Annotated[float, Field(gt=0.0, le=86_400.0)] = 1.0
-    speed_m_per_s: ranged(float, ge=0.0, le=1e4) = [1.0, 15.0]  # type: ignore[valid-type]  # noqa: RUF012
+    speed_m_per_s: ranged(float, ge=0.0, le=1e4) = [1.0, 15.0]  # type: ignore[valid-type]
     shadowing_distance_m: Metres = 50.0
     fading_correlation: Share = 0.95
     day_rounds: Annotated[int, Field(ge=1, le=limits.MAX_ROUNDS)] = 96

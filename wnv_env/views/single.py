@@ -36,8 +36,8 @@ class SeatEnv(gymnasium.Env[Array, Array]):
         render_mode: str | None = None,
         **overrides: Any,
     ) -> None:
-        self._seats = open_seats(market, role, scenario, others, agent, 1, 1, **overrides)
-        self.batch = self._seats.batch
+        self.seats = open_seats(market, role, scenario, others, agent, 1, 1, **overrides)
+        self.batch = self.seats.batch
         self.observation_space = self.batch.observation_spaces[role]
         self.action_space = self.batch.action_spaces[role]
         self.render_mode = render_mode
@@ -48,13 +48,13 @@ class SeatEnv(gymnasium.Env[Array, Array]):
         """Begin an episode, and play the others' moves up to this agent's first turn."""
         super().reset(seed=seed)
         self.batch.rng = self.np_random
-        observations = self._seats.begin()
+        observations = self.seats.begin()
         self.renderer.record()
         return observations[0], {"round": 0}
 
     def step(self, action: Array) -> tuple[Array, float, bool, bool, dict[str, Any]]:
         """Play one round. Episodes are truncated, never terminated."""
-        observations, rewards = self._seats.play(as_actions(action, self._shape, self._name)[None])
+        observations, rewards = self.seats.play(as_actions(action, self._shape, self._name)[None])
         self.renderer.record()
         return observations[0], float(rewards[0]), False, self.batch.truncated, {"round": self.batch.round}
 

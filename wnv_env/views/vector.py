@@ -37,8 +37,8 @@ class SeatVectorEnv(VectorEnv):  # type: ignore[type-arg,unused-ignore]
     ) -> None:
         if max_episode_steps is not None:
             overrides["rounds"] = max_episode_steps
-        self._seats = open_seats(market, role, scenario, others, agent, num_envs, threads, **overrides)
-        self.batch = self._seats.batch
+        self.seats = open_seats(market, role, scenario, others, agent, num_envs, threads, **overrides)
+        self.batch = self.seats.batch
         self.num_envs = num_envs
         self.single_observation_space = self.batch.observation_spaces[role]
         self.single_action_space = self.batch.action_spaces[role]
@@ -55,16 +55,16 @@ class SeatVectorEnv(VectorEnv):  # type: ignore[type-arg,unused-ignore]
         """Begin new episodes in all copies. One seed decides them all."""
         super().reset(seed=seed)
         self.batch.rng = self.np_random
-        observations = self._seats.begin()
+        observations = self.seats.begin()
         self.renderer.record()
         return observations, self._infos()
 
     def step(self, actions: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
         """Play one round in every copy, or reset them if the last step truncated."""
         if self.batch.truncated:
-            observations, rewards = self._seats.begin(), np.zeros(self.num_envs)
+            observations, rewards = self.seats.begin(), np.zeros(self.num_envs)
         else:
-            observations, rewards = self._seats.play(as_actions(actions, self._shape, self._name))
+            observations, rewards = self.seats.play(as_actions(actions, self._shape, self._name))
         self.renderer.record()
         truncated = np.full(self.num_envs, self.batch.truncated)
         return observations, rewards, np.zeros(self.num_envs, bool), truncated, self._infos()

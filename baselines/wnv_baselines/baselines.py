@@ -1,0 +1,104 @@
+"""What evaluation needs to know of a market: its analytic policies and its best responses."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import wraps
+from typing import Any, ClassVar, TypeAlias, TypeVar, cast
+
+import numpy as np
+
+from wnv_env import Market, State
+from wnv_env.arrays import Array
+
+Strategy: TypeAlias = Callable[[Any, State], Array]
+"""A method of a `Baselines` class that returns a role's physical moves, of shape `(rows, agents, entries)`."""
+
+Method = TypeVar("Method", bound=Callable[..., Any])
+
+_REMEMBERED_CALLS = 4
+
+
+@dataclass(frozen=True)
+class Baseline:
+    """One analytic policy.
+
+    Attributes:
+        strategies: How each role moves. A role of the last stage may be asked "what if", so its strategy
+            must be a pure function of the state.
+        informed: Whether it reads the whole state, and not only what each agent knows.
+        has_converged: For an iterative baseline, a method that tells from the latest two cleared rounds
+            whether to stop.
+        is_slow: Whether its last stage is too slow to be asked "what if" more than a few times a round.
+    """
+
+    strategies: Mapping[str, Strategy]
+    informed: bool = True
+    has_converged: Callable[[Any, State, State], bool] | None = None
+    is_slow: bool = False
+
+
+class Baselines:
+    """The baselines of one market. A subclass fills `table`; `random` and `constant` come for free.
+
+    Attributes:
+        table: The baselines by name.
+        reference: The name of the one that plays the equilibrium.
+    """
+
+    table: ClassVar[dict[str, Baseline]]
+    reference: str
+
+    def __init__(self, market: Market) -> None:
+        self.market = market
+        self.memory: dict[str, Any] = {}
+
+    def best_responses(self, state: State, role: str) -> Array | None:
+        """Return the best move of each agent of a last-stage role against the others' moves in `state`.
+
+        None leaves it to a search.
+        """
+        return None
+
+    def ideal_payoffs(self, state: State, role: str) -> Array | None:
+        """Return payoffs that `regret` holds a last-stage role to, if they exceed its best responses'."""
+        return None
+
+    def recall(self, name: str, state: State) -> Any:
+        """Return what `keep` stored under `name` in the previous round of these episodes, or None."""
+        episode, by_round = self.memory.get(name, (None, {}))
+        return by_round.get(int(state["round"][0]) - 1) if _same(episode, state["episode"]) else None
+
+    def keep(self, name: str, state: State, value: Any) -> None:
+        """Store a value for the next round. Being asked twice in a round changes nothing."""
+        now = int(state["round"][0])
+        self.memory[name] = state["episode"], {now - 1: self.recall(name, state), now: value}
+
+
+def _same(one: Array | None, other: Array) -> bool:
+    return one is other or (one is not None and one.shape == other.shape and bool((one == other).all()))
+
+
+def remembered(*keys: str) -> Callable[[Method], Method]:
+    """Reuse a recent result of a `Baselines` method if these keys of the state are unchanged."""
+
+    def decorate(method: Method) -> Method:
+        @wraps(method)
+        def cached(self: Baselines, state: State) -> Any:
+            inputs: list[Array] = [state[key] for key in keys]
+            recent = self.memory.setdefault(method.__qualname__, [])
+            for earlier, result in recent:
+                if all(map(_same, earlier, inputs)):
+                    earlier[:] = inputs  # next time, identity settles it
+                    return result
+            result = method(self, state)
+            recent[:] = [(inputs, result), *recent[: _REMEMBERED_CALLS - 1]]
+            return result
+
+        return cast(Method, cached)
+
+    return decorate
+
+
+def same_round(one: State, other: State) -> bool:
+    """Return whether two states differ in nothing but the number of the round."""
+    return all(np.array_equal(values, other.get(key, ())) for key, values in one.items() if key != "round")

@@ -1,0 +1,16 @@
+"""The baselines of the five built-in markets."""
+
+from wnv_baselines.baselines import Baselines
+from wnv_baselines.markets.auction import AuctionBaselines
+from wnv_baselines.markets.exchange import ExchangeBaselines
+from wnv_baselines.markets.kelly.baselines import KellyBaselines
+from wnv_baselines.markets.stackelberg import StackelbergBaselines
+from wnv_baselines.markets.trilevel.baselines import TrilevelBaselines
+
+BUILT_IN: dict[str, type[Baselines]] = {
+    "kelly": KellyBaselines,
+    "auction": AuctionBaselines,
+    "stackelberg": StackelbergBaselines,
+    "trilevel": TrilevelBaselines,
+    "exchange": ExchangeBaselines,
+}

@@ -1,0 +1,92 @@
+"""Baselines of `exchange`. Equation numbers are those of Zhang et al."""
+
+import math
+from typing import ClassVar
+
+import numpy as np
+
+from wnv_baselines.baselines import Baseline, Baselines, remembered
+from wnv_env import State
+from wnv_env.arrays import Array
+from wnv_env.markets.exchange.market import ExchangeMarket
+from wnv_env.markets.exchange.rules import log_shadow_price
+from wnv_env.numerics.compiling import kernel
+
+
+@kernel
+def _clearing_prices(
+    start: int, stop: int, log_snr: Array, users: Array, capacity: float, prices: Array
+) -> None:
+    for row in range(start, stop):
+        prices[row, 0, 0] = math.exp(log_shadow_price(log_snr, users, row, 0, users.shape[1], capacity))
+
+
+class ExchangeBaselines(Baselines):
+    """Price-taking traders, under a controller that knows the equilibrium or gropes for it."""
+
+    market: ExchangeMarket
+    reference = "equilibrium_price"
+
+    @remembered("log_snr", "users")
+    def equilibrium_price(self, state: State) -> Array:
+        """Post the price at which all users together want just the capacity."""
+        prices = np.empty((len(state["round"]), 1, 1))
+        self.market.run(
+            state, _clearing_prices, state["log_snr"], state["users"], self.market.capacity, prices
+        )
+        return prices
+
+    def groped_price(self, state: State) -> Array:
+        """Move the last price with the last excess demand (21)."""
+        scenario = self.market.scenario
+        if "excess" not in state:
+            return np.full((len(state["round"]), 1, 1), scenario.tatonnement_start)
+        return state["controller.moves"] + scenario.tatonnement_step * state["excess"][:, None, None]
+
+    def is_steady(self, before: State, after: State) -> bool:
+        """Return whether the next step would be under the tolerance (22)."""
+        scenario = self.market.scenario
+        return bool(
+            scenario.tatonnement_step * np.abs(after["excess"]).max() < scenario.tatonnement_tolerance
+        )
+
+    @remembered("log_snr", "users", "controller.moves")
+    def _orders(self, state: State) -> tuple[Array, Array]:
+        wanted = self.market.wanted(state, state["controller.moves"][:, 0, 0])[:, :, None]
+        return self.market.capacity - wanted[:, :1], wanted[:, 1:]
+
+    def best_supply(self, state: State) -> Array:
+        """Offer what the InP's own users do not want at the price (10)."""
+        return self._orders(state)[0]
+
+    def best_demand(self, state: State) -> Array:
+        """Ask for what the MVNO's users want at the price (16)."""
+        return self._orders(state)[1]
+
+    def equal_demand(self, state: State) -> Array:
+        """Ask for an even share, with the InP's users as one party."""
+        parties = len(self.market.parties)
+        return np.full((len(state["round"]), parties - 1, 1), self.market.capacity / parties)
+
+    def equal_supply(self, state: State) -> Array:
+        """Offer all but an even share."""
+        return self.equal_demand(state).sum(axis=1, keepdims=True)
+
+    def best_responses(self, state: State, role: str) -> Array:
+        return self._orders(state)[role == "mvno"]  # under uniform rationing, whatever the others order
+
+    def ideal_payoffs(self, state: State, role: str) -> Array:
+        price = state["controller.moves"][:, 0]
+        wanted = self.market.wanted(state, price[:, 0])
+        payoffs = np.maximum(self.market.appraise(state, wanted) - price * wanted, 0.0)
+        return payoffs[:, 1:] if role == "mvno" else payoffs[:, :1] + price * self.market.capacity
+
+    table: ClassVar = {
+        "equilibrium_price": Baseline(
+            {"controller": equilibrium_price, "inp": best_supply, "mvno": best_demand}
+        ),
+        "tatonnement": Baseline(
+            {"controller": groped_price, "inp": best_supply, "mvno": best_demand}, False, is_steady
+        ),
+        "equal": Baseline({"controller": equilibrium_price, "inp": equal_supply, "mvno": equal_demand}),
+    }

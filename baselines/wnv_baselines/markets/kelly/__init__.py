@@ -1,0 +1,1 @@
+"""Baselines of `kelly`. Equation numbers are those of Tun et al."""

@@ -1,0 +1,114 @@
+"""The policies of `kelly`."""
+
+from typing import ClassVar
+
+import numpy as np
+
+from wnv_baselines.baselines import Baseline, Baselines, remembered
+from wnv_baselines.markets.kelly import bidding
+from wnv_env import State
+from wnv_env.arrays import Array
+from wnv_env.markets.kelly import valuation
+from wnv_env.markets.kelly.market import KellyMarket
+from wnv_env.markets.kelly.rules import STANDING_BID
+
+_SHARE_FLOOR = 1e-4  # in (7): without it, an MVNO that once bids zero never returns
+_TOLERANCE = 1e-4  # Algorithm 1 stops when no share or penalty moves by more
+
+
+class KellyBaselines(Baselines):
+    """GKM, in closed form and round by round, and the mechanisms with which the paper compares it."""
+
+    market: KellyMarket
+
+    def __init__(self, market: KellyMarket) -> None:
+        super().__init__(market)
+        self.reference = "kelly" if market.scenario.fixed_penalties else "gkm"
+
+    def _users(self, state: State) -> tuple[Array, Array, Array, float]:
+        return state["ladder"], self.market.network.first, state["last"], self.market.rate_scale
+
+    @remembered("snr", "users")
+    def optimum(self, state: State) -> tuple[Array, Array]:
+        """Return the shares of the highest welfare, and each resource's shadow price there."""
+        market, rows = self.market, len(state["round"])
+        everyone = market.network.first[[0, -1]]
+        ladder, last = market.ladders(state, everyone)
+        whole = np.ones((rows, 1, market.shape[1]))
+        slopes, shares = np.empty(whole.shape), np.empty((rows, *market.shape))
+        market.run(
+            state,
+            valuation.appraise,
+            ladder,
+            everyone,
+            last,
+            market.rate_scale,
+            whole,
+            np.empty((rows, 1)),
+            slopes,
+        )
+        market.run(state, bidding.price_taking_shares, *self._users(state), slopes[:, 0], shares)
+        return shares / np.maximum(shares.sum(axis=1, keepdims=True), 1e-300), slopes
+
+    @remembered("snr", "users")
+    def gkm_penalties(self, state: State) -> Array:
+        """Post `q ∝ 1 − share` (50) at the optimal shares, which makes them the bidders' equilibrium."""
+        return (1.0 - self.optimum(state)[0]).reshape(len(state["round"]), 1, -1)
+
+    def equal_penalties(self, state: State) -> Array:
+        """Post the same penalty for everyone."""
+        return np.full((len(state["round"]), 1, state["penalties"][0].size), 0.5)
+
+    @remembered("snr", "users", "penalties")
+    def nash_bids(self, state: State) -> Array:
+        """Bid the Nash equilibrium under the posted penalties."""
+        count, bids = self.market.shape[0], np.empty(state["penalties"].shape)
+        guesses = self.optimum(state)[1][:, 0] * (count - 1) / count  # exact under GKM's penalties
+        terms = self.market.max_bid, state["penalties"], guesses
+        self.market.run(state, bidding.nash_bids, *self._users(state), *terms, bids)
+        return bids
+
+    def price_taking_bids(self, state: State) -> Array:
+        """Bid as if one's bid did not move the price."""
+        shares, prices = self.optimum(state)
+        return shares * prices
+
+    def equal_bids(self, state: State) -> Array:
+        """Bid the mean of the reference's bids."""
+        shares, prices = self.optimum(state)
+        count = self.market.shape[0]
+        bids = self.nash_bids(state) if self.reference == "kelly" else shares * prices * (count - 1) / count
+        return bids.mean(axis=1, keepdims=True).repeat(count, axis=1)
+
+    def _last_shares(self, state: State) -> Array:
+        return state.get("shares", np.full(state["penalties"].shape, 1.0 / self.market.shape[0]))
+
+    def iterated_penalties(self, state: State) -> Array:
+        """Update penalties by (9), in shares and with the step `M − 1`."""
+        count, penalties = self.market.shape[0], state["penalties"]
+        updated = penalties + (1.0 - self._last_shares(state)) - penalties * (count - 1) / count
+        return (updated / updated.max(axis=1, keepdims=True)).reshape(len(penalties), 1, -1)
+
+    def iterated_bids(self, state: State) -> Array:
+        """Bid by (7), with the last share as market power (11)."""
+        shares = np.clip(self._last_shares(state), _SHARE_FLOOR, 1.0 - _SHARE_FLOOR)
+        return shares * self.market.appraise(state, shares)[1] * (1.0 - shares) / state["penalties"]
+
+    def is_steady(self, before: State, after: State) -> bool:
+        """Return whether Algorithm 1 has converged."""
+        return all(np.abs(after[key] - before[key]).max() < _TOLERANCE for key in ("shares", "penalties"))
+
+    def best_responses(self, state: State, role: str) -> Array:
+        played, bids = state["mvno.moves"], np.empty(state["penalties"].shape)
+        rivals = np.maximum(played.sum(axis=1, keepdims=True) - played, 0.0) + STANDING_BID
+        terms = self.market.max_bid, state["penalties"], rivals
+        self.market.run(state, bidding.best_bids, *self._users(state), *terms, bids)
+        return bids
+
+    table: ClassVar = {
+        "gkm": Baseline({"inp": gkm_penalties, "mvno": nash_bids}),
+        "gkm_iterative": Baseline({"inp": iterated_penalties, "mvno": iterated_bids}, False, is_steady),
+        "kelly": Baseline({"inp": equal_penalties, "mvno": nash_bids}),
+        "optimal": Baseline({"inp": equal_penalties, "mvno": price_taking_bids}),
+        "equal": Baseline({"inp": equal_penalties, "mvno": equal_bids}),
+    }

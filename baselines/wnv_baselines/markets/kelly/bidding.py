@@ -1,0 +1,180 @@
+"""Best bids and the bidders' Nash equilibrium, under any penalties.
+
+An MVNO with the share `s` bids at best when its marginal value is `q·B/(1 − s)`, with `B` the total bid
+(7), or equally `q·rivals/(1 − s)²`. The equilibrium is the `B` at which the shares so chosen add up to 1.
+"""
+
+import math
+
+from wnv_env.arrays import Array
+from wnv_env.markets.kelly.rules import STANDING_BID
+from wnv_env.markets.kelly.valuation import FLOOR, LOG_SNR, unit_bundle
+from wnv_env.numerics.compiling import inline, kernel
+from wnv_env.numerics.search import find_root, next_root
+
+
+@inline
+def _bandwidth_share(
+    ladder: Array, row: int, first: int, stop: int, cost: float, against_total: bool
+) -> float:
+    """Return the best share for `cost = q·B`, or `q·rivals`. Each number of served users has a closed form."""
+    share = floors = 0.0
+    for slot in range(first, stop):
+        served = slot - first + 1
+        floors += ladder[row, slot, FLOOR]
+        if against_total:
+            share = max(share, (served - floors * cost) / (served + cost))
+        else:
+            share = max(
+                share,
+                1.0 - 2.0 * (1.0 + floors) / (1.0 + math.sqrt(1.0 + 4.0 * served * (1.0 + floors) / cost)),
+            )
+    return share
+
+
+@inline
+def joint_demand(
+    ladder: Array,
+    row: int,
+    first: int,
+    stop: int,
+    rate_scale: float,
+    bandwidth_price: float,
+    power_price: float,
+) -> tuple[float, float]:
+    """Return the shares of bandwidth and power that an MVNO wants at fixed prices."""
+    log_ratio, bandwidth, power = math.log(bandwidth_price / power_price), 0.0, 0.0
+    for slot in range(first, stop):
+        unit_bandwidth, unit_power = unit_bundle(ladder[row, slot, LOG_SNR], log_ratio, rate_scale)
+        rate = 1.0 / (bandwidth_price * unit_bandwidth + power_price * unit_power) - 1.0
+        if rate <= 0.0:
+            break
+        bandwidth += rate * unit_bandwidth
+        power += rate * unit_power
+    return bandwidth, power
+
+
+@kernel
+def _joint_shares(
+    ladder: Array,
+    row: int,
+    first: int,
+    stop: int,
+    rate_scale: float,
+    costs: tuple[float, float],
+    caps: tuple[float, float],
+    exponent: float,
+) -> tuple[float, float]:
+    """Return the best shares of both resources, where `1 − s = (cost / marginal value)^exponent`.
+
+    The searches run over `ln(marginal value / cost)`, which is 0 for an MVNO that is priced out.
+    """
+    outer, guess = find_root(0.3, 0.3), 0.3
+    bandwidth = power = bandwidth_due = power_due = 0.0
+    while not outer.done:
+        power_price, inner = costs[1] * math.exp(outer.x), find_root(guess, 0.1)
+        while not inner.done:
+            bandwidth, power = joint_demand(
+                ladder, row, first, stop, rate_scale, costs[0] * math.exp(inner.x), power_price
+            )
+            bandwidth_due = min(-math.expm1(-exponent * inner.x), caps[0])
+            inner = next_root(inner, math.asinh(bandwidth - bandwidth_due))
+        guess, power_due = inner.x, min(-math.expm1(-exponent * outer.x), caps[1])
+        outer = next_root(outer, math.asinh(power - power_due))
+    # Demand is exact at 0, and the other side is the more precise near 1.
+    return (bandwidth if bandwidth < 0.5 else bandwidth_due), (power if power < 0.5 else power_due)
+
+
+@kernel
+def best_bids(
+    start: int,
+    stop: int,
+    ladder: Array,
+    first: Array,
+    last: Array,
+    rate_scale: float,
+    max_bid: float,
+    penalties: Array,
+    rivals: Array,
+    bids: Array,
+) -> None:
+    """Fill in each MVNO's best bids against the sum of all other bids."""
+    for row in range(start, stop):
+        for mvno in range(bids.shape[1]):
+            low, end, others = first[mvno], last[row, mvno], rivals[row, mvno]
+            costs = penalties[row, mvno, 0] * others[0], penalties[row, mvno, -1] * others[-1]
+            if bids.shape[2] == 1:
+                shares = _bandwidth_share(ladder, row, low, end, costs[0], False), 0.0
+            else:
+                caps = max_bid / (max_bid + others[0]), max_bid / (max_bid + others[1])
+                shares = _joint_shares(ladder, row, low, end, rate_scale, costs, caps, 0.5)
+            for resource in range(bids.shape[2]):
+                bids[row, mvno, resource] = min(
+                    others[resource] * shares[resource] / (1.0 - shares[resource]), max_bid
+                )
+
+
+@kernel
+def nash_bids(
+    start: int,
+    stop: int,
+    ladder: Array,
+    first: Array,
+    last: Array,
+    rate_scale: float,
+    max_bid: float,
+    penalties: Array,
+    guesses: Array,
+    bids: Array,
+) -> None:
+    """Fill in the equilibrium bids. `guesses[row]` are the total bids from which the search starts."""
+    with_power = bids.shape[2] == 2
+    for row in range(start, stop):
+        outer, guess = find_root(math.log(guesses[row, -1]), 0.1), math.log(guesses[row, 0])
+        while not outer.done:
+            inner, power_total, power_sold = find_root(guess, 0.1), math.exp(outer.x), 1.0
+            while not inner.done:
+                total = math.exp(inner.x)
+                caps, sold, power_sold = (
+                    (max_bid / total, max_bid / power_total),
+                    STANDING_BID / total,
+                    STANDING_BID / power_total,
+                )
+                for mvno in range(bids.shape[1]):
+                    low, end = first[mvno], last[row, mvno]
+                    costs = penalties[row, mvno, 0] * total, penalties[row, mvno, -1] * power_total
+                    if with_power:
+                        share, power = _joint_shares(ladder, row, low, end, rate_scale, costs, caps, 1.0)
+                        bids[row, mvno, 1] = power * power_total
+                        power_sold += power
+                    else:
+                        share = min(_bandwidth_share(ladder, row, low, end, costs[0], True), caps[0])
+                    bids[row, mvno, 0] = share * total
+                    sold += share
+                inner = next_root(inner, sold - 1.0)
+            outer, guess = next_root(outer, power_sold - 1.0 if with_power else 0.0), inner.x
+
+
+@kernel
+def price_taking_shares(
+    start: int,
+    stop: int,
+    ladder: Array,
+    first: Array,
+    last: Array,
+    rate_scale: float,
+    prices: Array,
+    shares: Array,
+) -> None:
+    """Fill in the shares that each MVNO wants at fixed prices."""
+    for row in range(start, stop):
+        for mvno in range(shares.shape[1]):
+            low, end = first[mvno], last[row, mvno]
+            if shares.shape[2] == 2:
+                shares[row, mvno] = joint_demand(
+                    ladder, row, low, end, rate_scale, prices[row, 0], prices[row, 1]
+                )
+                continue
+            shares[row, mvno, 0] = 0.0
+            for slot in range(low, end):
+                shares[row, mvno, 0] += max(1.0 / prices[row, 0] - ladder[row, slot, FLOOR], 0.0)

@@ -1,0 +1,1 @@
+"""Baselines of `trilevel`. Equation numbers are those of Hu et al."""

@@ -1,0 +1,96 @@
+"""The policies of `trilevel`."""
+
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+
+from wnv_baselines.baselines import Baseline, Baselines, remembered
+from wnv_baselines.markets.trilevel.cell import Cell
+from wnv_baselines.markets.trilevel.nested_de import evolution_draws, evolve_wholesale, evolved_resales
+from wnv_baselines.markets.trilevel.reselling import best_resales
+from wnv_baselines.markets.trilevel.wholesaling import best_wholesale
+from wnv_env import State
+from wnv_env.arrays import Array, take
+from wnv_env.markets.trilevel.market import TrilevelMarket
+
+
+def _distinct(state: State) -> tuple[Array, Array]:
+    """Return the first row of each distinct cell, and for every row the index of its own among them."""
+    rows = len(state["round"])
+    cells = np.hstack([state["links"].reshape(rows, -1), state["service"].reshape(rows, -1)])
+    return np.unique(cells.view(f"V{cells[0].nbytes}").ravel(), return_index=True, return_inverse=True)[1:]
+
+
+class TrilevelBaselines(Baselines):
+    """Backward induction, the paper's nested evolution, and reselling at cost."""
+
+    market: TrilevelMarket
+    reference = "stackelberg"
+
+    def _cell(self, state: State) -> Cell:
+        market = self.market
+        arrays = (
+            state["links"],
+            state["service"],
+            market.network.first,
+            state["fines"],
+            market.roles["inp"].scales,
+        )
+        weight = float(market.scenario.inp.revenue_weight)
+        return Cell(*arrays, market.share_w, market.capacity, weight, market.min_price, market.max_price)
+
+    @remembered("links", "service")
+    def optimal_wholesale(self, state: State) -> Array:
+        """Post the InP's best prices. In a moving market, the last round's are one start of the search."""
+        rows, copies = _distinct(state)
+        earlier, distinct = self.recall("wholesale", state), take(state, rows)
+        points = np.full((len(rows), 2), np.nan) if earlier is None else earlier[rows]
+        prices = np.empty((len(rows), 1, 2))
+        self.market.run(distinct, best_wholesale, self._cell(distinct), points, prices)
+        self.keep("wholesale", state, points[copies])
+        return prices[copies]
+
+    @remembered("links", "service", "inp.moves")
+    def optimal_resale(self, state: State) -> Array:
+        """Post each MVNO's best prices."""
+        resale = np.empty((*state["service"].shape[:2], 2))
+        self.market.run(state, best_resales, self._cell(state), state["inp.moves"], resale)
+        return resale
+
+    @cached_property
+    def _draws(self) -> Array:
+        return evolution_draws(self.market.scenario.de_population, self.market.scenario.de_generations)
+
+    @remembered("links", "service")
+    def evolved_wholesale(self, state: State) -> Array:
+        """Post the prices that nested evolution finds. In a moving market, its population lives on."""
+        (rows, copies), earlier = _distinct(state), self.recall("population", state)
+        cell, now = self._cell(state), int(state["round"][0])
+        found = [
+            evolve_wholesale(cell, row, self._draws, None if earlier is None else earlier[row], now)
+            for row in rows
+        ]
+        actions, populations = (np.array(part)[copies] for part in zip(*found, strict=True))
+        self.keep("population", state, populations)
+        return self.market.roles["inp"].to_moves(actions[:, None])
+
+    @remembered("links", "service", "inp.moves")
+    def evolved_resale(self, state: State) -> Array:
+        """Post the prices that Algorithm 1 finds."""
+        resale = np.empty((*state["service"].shape[:2], 2))
+        self.market.run(state, evolved_resales, self._cell(state), self._draws, state["inp.moves"], resale)
+        return resale
+
+    def resale_at_cost(self, state: State) -> Array:
+        """Pass the wholesale prices on."""
+        return state["inp.moves"].repeat(len(self.market.parties), axis=1)
+
+    def best_responses(self, state: State, role: str) -> Array:
+        return self.optimal_resale(state)
+
+    table: ClassVar = {
+        "stackelberg": Baseline({"inp": optimal_wholesale, "mvno": optimal_resale}),
+        "nested_de": Baseline({"inp": evolved_wholesale, "mvno": evolved_resale}, is_slow=True),
+        "at_cost": Baseline({"inp": optimal_wholesale, "mvno": resale_at_cost}),
+    }

@@ -1,0 +1,125 @@
+"""Read run folders. Their policies are plain arrays, so this needs neither torch nor a pickle."""
+
+import json
+import os
+import zipfile
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from wnv_env import InputError, Market, Scenario
+from wnv_env.arrays import Array
+from wnv_env.tasks import validate_scenario
+from wnv_env.textfiles import read_text
+
+FORMAT_VERSION = 1
+RECORD = "run.json"
+_MAX_RECORD_BYTES = 2**30
+
+
+@dataclass(frozen=True)
+class Actor:
+    """A trained policy's deterministic action: a perceptron with ReLU or tanh between its layers.
+
+    Attributes:
+        features: The names of what it was trained to observe.
+        layers: The weights `(inputs, outputs)` and biases of each layer.
+        relu: Whether hidden layers use ReLU.
+        squashed: Whether the output passes through tanh, instead of being clipped.
+    """
+
+    features: tuple[str, ...]
+    layers: list[tuple[Array, Array]]
+    relu: bool
+    squashed: bool
+
+    def __call__(self, observations: Array) -> Array:
+        """Return the actions for a batch of observations."""
+        values = observations
+        for weights, biases in self.layers[:-1]:
+            values = values @ weights + biases
+            values = np.maximum(values, 0.0, out=values) if self.relu else np.tanh(values, out=values)
+        values = values @ self.layers[-1][0] + self.layers[-1][1]
+        return np.tanh(values) if self.squashed else np.clip(values, -1.0, 1.0)
+
+    def arrays(self) -> dict[str, Any]:
+        """Return the contents of its `.npz` file."""
+        arrays: dict[str, Any] = {"features": self.features, "relu": self.relu, "squashed": self.squashed}
+        for index, (weights, biases) in enumerate(self.layers):
+            arrays |= {f"weights_{index}": weights, f"biases_{index}": biases}
+        return arrays
+
+    @classmethod
+    def load(cls, path: Path) -> "Actor":
+        """Read an `.npz` file."""
+        try:
+            with path.open("rb") as stream, np.load(stream, allow_pickle=False) as file:
+                depth = sum(name.startswith("weights_") for name in file.files)
+                layers = [
+                    (file[f"weights_{index}"], file[f"biases_{index}"]) for index in range(max(depth, 1))
+                ]
+                return cls(
+                    tuple(file["features"].tolist()), layers, bool(file["relu"]), bool(file["squashed"])
+                )
+        except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile) as error:
+            raise InputError(
+                f"{path}: cannot read this policy ({error}). Restore it, or train again."
+            ) from None
+
+
+def read_json(path: Path, *keys: str) -> dict[str, Any]:
+    """Return a JSON file of ours that has these keys, after checking its format version."""
+    text = read_text(path, _MAX_RECORD_BYTES)
+    try:
+        record = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: not valid JSON: {error}.") from None
+    version = record.get("format_version") if isinstance(record, dict) else None
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        raise InputError(
+            f"{path}: format_version {version} is newer than this wnv-env reads. Upgrade wnv-env."
+        )
+    missing = [key for key in keys if key not in record] if version == FORMAT_VERSION else ["format_version"]
+    if missing:
+        raise InputError(f"{path}: no valid `{missing[0]}`: the file is damaged, or wnv did not write it.")
+    return dict(record)
+
+
+def read_run(folder: str | os.PathLike[str]) -> dict[str, Any]:
+    """Return the record of a run folder."""
+    path = Path(folder, RECORD)
+    if not path.is_file():
+        raise InputError(
+            f"{folder} is not a run folder, as it has no {RECORD}. `wnv train --out` writes one."
+        )
+    return read_json(path, "scenario", "roles", "finished")
+
+
+def run_scenario(folder: str | os.PathLike[str]) -> Scenario:
+    """Return the scenario on which a run was trained, with its measured series."""
+    return validate_scenario(read_run(folder)["scenario"], str(Path(folder, RECORD)))
+
+
+def load_actors(folder: str | os.PathLike[str], market: Market) -> dict[str, Actor]:
+    """Return a finished run's policies for the roles of `market`, which must observe the same features."""
+    record = read_run(folder)
+    if not record["finished"]:
+        raise InputError(f"{folder}: this run has not finished. Repeat its `wnv train` command to go on.")
+    if (trained_on := record["scenario"].get("market")) != market.name:
+        raise InputError(f"{folder}: this run was trained on {trained_on}, not on {market.name}.")
+    actors = {
+        role: Actor.load(Path(folder, f"{role}.npz")) for role in market.roles if role in record["roles"]
+    }
+    if not actors:
+        raise InputError(
+            f"{folder}: this scenario has none of the run's roles, {', '.join(record['roles'])}."
+        )
+    for role, actor in actors.items():
+        if actor.features != market.roles[role].features:
+            raise InputError(
+                f"{folder}: its {role} policy observes {len(actor.features)} features, but this scenario gives "
+                f"{len(market.roles[role].features)} others. Use the run's numbers of operators and resources."
+            )
+    return actors
