@@ -1,0 +1,104 @@
+"""Write files so that a kill at any moment loses nothing."""
+
+import csv
+import io
+import json
+import os
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+
+from wnv_baselines.runs import FORMAT_VERSION, read_json
+from wnv_env import InputError
+
+_LOCK = ".lock"
+_PARTIAL = ".partial"
+
+
+def write_atomically(path: Path, data: bytes) -> None:
+    """Replace a file in one step: a reader sees the old contents or the new, never a part."""
+    partial = path.with_name(f".{path.name}{_PARTIAL}")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with partial.open("wb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(path)
+    except OSError as error:
+        if os.path.isfile(partial):
+            partial.unlink()
+        raise InputError(f"{path}: cannot write this file: {error.strerror}.") from None
+
+
+def write_json(path: Path, record: Mapping[str, Any]) -> None:
+    """Write a record under the present format version."""
+    text = json.dumps({"format_version": FORMAT_VERSION, **record}, indent=1, allow_nan=False)
+    write_atomically(path, f"{text}\n".encode())
+
+
+def write_csv(path: Path, rows: Iterable[Mapping[str, Any]]) -> None:
+    """Write rows with the union of their keys. Text that a spreadsheet would run gets a leading apostrophe."""
+
+    def inert(cell: Any) -> Any:
+        return f"'{cell}" if isinstance(cell, str) and cell.startswith(tuple("=+-@\t\r")) else cell
+
+    table, text = list(rows), io.StringIO()
+    writer = csv.DictWriter(text, list(dict.fromkeys(key for row in table for key in row)))
+    writer.writeheader()
+    writer.writerows({key: inert(cell) for key, cell in row.items()} for row in table)
+    write_atomically(path, text.getvalue().encode())
+
+
+def _difference(stored: Any, wanted: Any, key: str = "") -> str | None:
+    """Describe the first difference. Keys that only `wanted` has are newer than the stored record."""
+    if isinstance(stored, dict) and isinstance(wanted, dict):
+        shared = (name for name in wanted if name in stored and name not in ("description", "file"))
+        found = (_difference(stored[name], wanted[name], f"{key}.{name}".lstrip(".")) for name in shared)
+        return next(filter(None, found), None)
+    if isinstance(stored, list) and isinstance(wanted, list) and len(stored) == len(wanted) and stored != wanted:
+        found = (_difference(*pair, f"{key}.{index}") for index, pair in enumerate(zip(stored, wanted, strict=True)))
+        return next(filter(None, found), None)
+    return None if stored == wanted else f"`{key}` is {stored!r:.60} there and {wanted!r:.60} here"
+
+
+@contextmanager
+def claim_folder(
+    folder: Path, record_name: str, settings: Mapping[str, Any], fresh: Mapping[str, Any]
+) -> Iterator[dict[str, Any]]:
+    """Lock a folder for one piece of work, and yield its record.
+
+    A new or empty folder gets the record `settings | fresh`. One that holds the same settings is resumed.
+    Anything else is refused, and left untouched.
+    """
+    path = folder / record_name
+
+    def existing() -> dict[str, Any] | None:
+        if path.exists():
+            record = read_json(path, *settings, *fresh)
+            if difference := _difference(record, dict(settings)):
+                raise InputError(f"{folder} holds a different run: {difference}. Choose another folder.")
+            return record
+        if any(entry.name != _LOCK and entry.suffix != _PARTIAL for entry in folder.iterdir()):
+            raise InputError(f"{folder} holds other files, and no {record_name}. Choose a new or empty folder.")
+        return None
+
+    lock = FileLock(folder / _LOCK, timeout=0)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        existing()
+        lock.acquire()
+    except Timeout:
+        raise InputError(f"{folder} is in use by another process. Wait for it, or choose another folder.") from None
+    except OSError as error:
+        raise InputError(f"{folder}: cannot use this as a folder: {error.strerror}.") from None
+    try:
+        if (record := existing()) is None:
+            record = {**settings, **fresh}
+            write_json(path, record)
+        yield record
+    finally:
+        lock.release()
