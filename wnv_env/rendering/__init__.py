@@ -1,23 +1,6 @@
-"""Drawing, kept apart from the rules."""
+"""Drawing, kept apart from the rules. It knows markets only through the `Market` interface."""
 
-from typing import Any
+from wnv_env.rendering.equilibrium import ReferencePrices
+from wnv_env.rendering.renderer import RENDER_METADATA, Renderer
 
-from wnv_env.batch import BatchEnv
-
-RENDER_METADATA: dict[str, Any] = {"render_modes": [], "render_fps": 4}
-
-
-class Renderer:
-    """Follows the first row of a batch."""
-
-    def __init__(self, batch: BatchEnv, mode: str | None) -> None:
-        self.batch, self.mode = batch, mode
-
-    def record(self) -> None:
-        """Take note of a reset or of a cleared round."""
-
-    def render(self) -> Any:
-        """Return the frame."""
-
-    def close(self) -> None:
-        """Release the window."""
+__all__ = ["RENDER_METADATA", "ReferencePrices", "Renderer"]

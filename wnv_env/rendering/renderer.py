@@ -1,0 +1,109 @@
+"""Follow a batch round by round, and hand its scenes to whatever draws them."""
+
+import time
+import warnings
+from collections import deque
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from wnv_env.arrays import Array, State, take
+from wnv_env.batch import BatchEnv
+from wnv_env.errors import InputError, suggest
+from wnv_env.rendering.equilibrium import Equilibrium
+from wnv_env.rendering.scene import HISTORY_ROUNDS, MAX_NAMED, Past, Scene, make_scene
+from wnv_env.rendering.text import draw_text
+
+if TYPE_CHECKING:
+    from wnv_env.rendering.picture import Picture
+    from wnv_env.rendering.screens import Terminal, Window
+
+RENDER_METADATA: dict[str, Any] = {"render_modes": ["ansi", "rgb_array", "human"], "render_fps": 4}
+
+_FIRST_ROW = np.zeros(1, int)
+
+
+class Renderer:
+    """Draws the first row of a batch. It only reads the batch, and draws no random numbers.
+
+    Args:
+        batch: The batch to follow. Call `record` after each of its resets and cleared rounds.
+        mode: `"ansi"`, `"rgb_array"`, `"human"` or None.
+        equilibrium: Supplies the prices to draw behind the played ones, such as `ReferencePrices(market)`.
+
+    Attributes:
+        equilibrium: As above. It may be set at any time, and counts from the next round that clears.
+        title: The heading of every frame, at first the market's name.
+    """
+
+    def __init__(self, batch: BatchEnv, mode: str | None, equilibrium: Equilibrium | None = None) -> None:
+        modes = RENDER_METADATA["render_modes"]
+        if mode is not None and (not isinstance(mode, str) or mode not in modes):
+            raise InputError(f"There is no `render_mode` {mode!r:.60}. {suggest(str(mode), modes)}")
+        self.batch, self.mode, self.equilibrium = batch, mode, equilibrium
+        self.title = batch.market.name
+        self._history: deque[Past] = deque(maxlen=HISTORY_ROUNDS)
+        self._opening: State = {}
+        self._shown: State = {}
+        self._picture: Picture | None = None
+        self._screen: Window | Terminal | None = None
+        self._due = 0.0
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_picture": None, "_screen": None, "_due": 0.0}  # a copy makes its own
+
+    def record(self) -> None:
+        """Take note of a reset or of a cleared round. In `"human"` mode, show it too."""
+        if self.mode is None:
+            return
+        batch = self.batch
+        opened, self._opening = self._opening, take(batch.state, _FIRST_ROW)
+        if batch.cleared is None:
+            self._history.clear()
+            self._shown = self._opening
+        else:
+            self._shown = take(batch.cleared, _FIRST_ROW)
+            prices = batch.market.measures(self._shown).prices[0, :MAX_NAMED].copy()
+            ideal = np.full(len(prices), np.nan)
+            if self.equilibrium is not None and opened:
+                ideal[:] = self.equilibrium(opened)[0, :MAX_NAMED]
+            self._history.append(Past(batch.round, prices, ideal))
+        if self.mode == "human":
+            self._show()
+
+    def scene(self) -> Scene:
+        """Return what the present frame shows, as data."""
+        if not self._shown:
+            raise InputError("There is nothing to render yet: call reset() first.")
+        return make_scene(self.batch.market, self._shown, self._history, self.title, self.batch.rounds)
+
+    def render(self) -> str | Array | None:
+        """Return the frame: text for `"ansi"`, pixels for `"rgb_array"`, and None for `"human"`."""
+        if self.mode == "ansi":
+            return draw_text(self.scene())
+        if self.mode == "rgb_array":
+            from wnv_env.rendering.picture import Picture
+
+            scene = self.scene()
+            self._picture = self._picture or Picture(scene)
+            return self._picture.pixels(scene)
+        if self.mode is None:
+            warnings.warn("render() needs a `render_mode`, given when the environment is made.", stacklevel=3)
+        elif self._screen is None:  # otherwise `record` has shown this frame already
+            self._show()
+        return None
+
+    def close(self) -> None:
+        """Release the window and the figure. A later frame makes them anew."""
+        if self._screen is not None:
+            self._screen.close()
+        self._picture = self._screen = None
+
+    def _show(self) -> None:
+        from wnv_env.rendering.screens import open_screen
+
+        scene = self.scene()
+        self._screen = self._screen or open_screen(scene)
+        due = max(self._due, time.monotonic())
+        self._screen.show(scene, due)
+        self._due = min(due, time.monotonic()) + 1.0 / RENDER_METADATA["render_fps"]
