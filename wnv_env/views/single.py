@@ -6,7 +6,7 @@ import gymnasium
 
 from wnv_env.arrays import Array
 from wnv_env.batch import as_actions
-from wnv_env.rendering import RENDER_METADATA, Renderer
+from wnv_env.rendering import RENDER_METADATA, ReferencePrices, Renderer
 from wnv_env.tasks import Task
 from wnv_env.views.seats import open_seats
 
@@ -41,7 +41,7 @@ class SeatEnv(gymnasium.Env[Array, Array]):
         self.observation_space = self.batch.observation_spaces[role]
         self.action_space = self.batch.action_spaces[role]
         self.render_mode = render_mode
-        self.renderer = Renderer(self.batch, render_mode)
+        self.renderer = Renderer(self.batch, render_mode, ReferencePrices(self.batch.market))
         self._name, self._shape = self.batch.agents[role][agent], self.batch.action_spaces[role].shape
 
     def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[Array, dict[str, Any]]:

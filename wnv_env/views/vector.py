@@ -8,7 +8,7 @@ from gymnasium.vector.utils import batch_space
 
 from wnv_env.arrays import Array
 from wnv_env.batch import as_actions
-from wnv_env.rendering import RENDER_METADATA, Renderer
+from wnv_env.rendering import RENDER_METADATA, ReferencePrices, Renderer
 from wnv_env.tasks import Task
 from wnv_env.views.seats import open_seats
 
@@ -45,7 +45,7 @@ class SeatVectorEnv(VectorEnv):  # type: ignore[type-arg,unused-ignore]
         self.observation_space = batch_space(self.single_observation_space, num_envs)
         self.action_space = batch_space(self.single_action_space, num_envs)
         self.render_mode = render_mode
-        self.renderer = Renderer(self.batch, render_mode)
+        self.renderer = Renderer(self.batch, render_mode, ReferencePrices(self.batch.market))
         self._name, self._shape = (
             self.batch.agents[role][agent],
             (num_envs, *self.batch.action_spaces[role].shape),
