@@ -13,8 +13,11 @@ from wnv_env.markets.stackelberg.rules import marginal_rate, rate
 from wnv_env.numerics.compiling import inline, kernel
 from wnv_env.numerics.search import find_root, next_root
 
-_TOLERANCE = 1e-4  # Algorithm 1 stops when no price moves by more
-_PRICE, _MIN_SHARE, _CAPACITY, _MAX_RATE, _MAX_PRICE, _MOVE = range(6)  # p, λ, μ, ν, δ and p's last move
+_TOLERANCE = 1e-6  # Algorithm 1 stops when no price or multiplier moves by more
+_CONCAVE_FROM = math.log(2.0) - 0.5  # under Shannon's rate, revenue is not concave at lower prices
+# What Algorithm 1 keeps for each MVNO: p, λ, μ, ν, δ/Λ, the last move, and μ's gain, last
+# subgradient and longest step.
+_PRICE, _MIN_SHARE, _CAPACITY, _MAX_RATE, _MAX_PRICE, _MOVE, _GAIN, _EXCESS, _REACH = range(9)
 
 
 @inline
@@ -91,8 +94,42 @@ def _optimal_prices(
 
 
 @inline
-def _relative(amount: float, bound: float) -> float:
-    return (amount - bound) / max(amount, bound, 1e-300)
+def _dual_price(own: Array, shannon: bool) -> float:
+    """Return the price (26) for an MVNO's multipliers, within the range in which revenue is concave."""
+    cost, weight, slope = own[_CAPACITY] - own[_MIN_SHARE], 1.0 - own[_MAX_PRICE], 1.0 - own[_MAX_RATE]
+    return max(_price_for(cost, weight, slope, shannon), _CONCAVE_FROM if shannon else 0.0)
+
+
+@inline
+def _stiffness(price: float, weight: float, slope: float, shannon: bool) -> float:
+    """Return the change of `μ` that moves the price (26) by 1."""
+    bend = 2.0 / (1.0 + _snr_at(price, True)) if shannon else 0.0
+    return max(slope - weight * bend, 0.1 * slope)
+
+
+@kernel
+def _step_contract(
+    own: Array, strength: float, max_rate: float, price_cap: float, max_price: float, shannon: bool
+) -> None:
+    """Step `λ` (22), `ν` (24) or `δ` (25) by Newton's step size. At most one of them is above zero.
+
+    A bound that no price can meet is eased, because the market's caps enforce it anyway.
+    """
+    price, slope = _dual_price(own, shannon), 1.0 - own[_MAX_RATE]
+    cap = max(price_cap, 2.0 * _CONCAVE_FROM if shannon else 0.0)
+    at = cap if price < cap and own[_MIN_SHARE] + own[_MAX_PRICE] > 0.0 else price  # the steeper end
+    markup, stiffness = _markup(at, shannon), _stiffness(at, 1.0 - own[_MAX_PRICE], slope, shannon)
+    wanted, least = strength / _snr_at(price, shannon), strength / _snr_at(cap, shannon)
+    own_rate, max_rate = rate(strength, wanted, shannon), max(max_rate, rate(strength, least, shannon))
+    if own[_MAX_RATE] > 0.0 or (own_rate > max_rate and own[_MIN_SHARE] == own[_MAX_PRICE] == 0.0):
+        rise = markup * math.log(own_rate / max_rate) * own_rate / (price * wanted)
+        own[_MAX_RATE] = max(1.0 - slope / max(1.0 + stiffness / slope * rise / price, 0.1), 0.0)
+    elif price_cap < max_price:  # the minimum share is the tighter of the two bounds on the price
+        own[_MIN_SHARE] = max(own[_MIN_SHARE] + stiffness * markup * math.log(least / wanted), 0.0)
+        own[_MAX_PRICE] = 0.0
+    else:
+        own[_MAX_PRICE] = max(own[_MAX_PRICE] + stiffness / markup * (price - cap), 0.0)
+        own[_MIN_SHARE] = 0.0
 
 
 @kernel
@@ -100,31 +137,48 @@ def _dual_step(
     start: int,
     stop: int,
     strength: Array,
-    guarantees: Array,
     max_rates: Array,
+    price_caps: Array,
+    delivery_caps: Array,
     capacity: float,
     max_price: float,
     shannon: bool,
+    is_still: bool,
     duals: Array,
 ) -> None:
-    """Run (22) to (26) once. Step sizes make each violation relative, so that they suit any scale."""
+    """Run (22) to (26) once: first `μ`, then each MVNO's own multipliers, then its price.
+
+    The step size of `μ` is Newton's if no contract binds. Contracts make demand less responsive, so a gain
+    doubles while the excess lingers, and falls when it changes sign. In a still network each change of
+    sign also shortens the longest step, which ends any cycle.
+    """
     for row in range(start, stop):
-        total = 0.0
+        sold = 0.0
         for mvno in range(strength.shape[1]):
-            total += strength[row, mvno] / _snr_at(duals[row, mvno, _PRICE], shannon)
+            own, cap = duals[row, mvno], price_caps[row, mvno]
+            # An MVNO whose bound binds counts as being at it, so that its lag does not unsettle μ.
+            price = cap if own[_MIN_SHARE] + own[_MAX_PRICE] > 0.0 else min(own[_PRICE], cap)
+            wanted, most = strength[row, mvno] / _snr_at(price, shannon), delivery_caps[row, mvno]
+            sold += min(wanted, most) if most < capacity else wanted
+        before, gain, reach = duals[row, 0, _CAPACITY], duals[row, 0, _GAIN], duals[row, 0, _REACH]
+        excess, earlier = (sold - capacity) / max(sold, capacity), duals[row, 0, _EXCESS]
+        if excess * earlier < 0.0:
+            gain = max(gain * max(abs(earlier / (earlier - excess)), 0.25), 0.5)
+            reach *= 0.7 if is_still else 1.0
+        elif 0.5 * abs(earlier) < abs(excess) < min(1.1 * abs(earlier), 0.5):
+            gain *= 2.0
+        common = _price_for(before, 1.0, 1.0, shannon)
+        step = gain * _markup(common, shannon) * _stiffness(common, 1.0, 1.0, shannon) * excess
+        after = min(max(before + min(max(step, -reach), reach), 0.0), price_caps[row].max())
+        gain = 1.0 if after == before else min(gain, 4.0 * reach / abs(excess))
         for mvno in range(strength.shape[1]):
-            own = duals[row, mvno]
-            price, slope = own[_PRICE], 1.0 - own[_MAX_RATE]
-            wanted = min(max(strength[row, mvno] / _snr_at(price, shannon), 1e-300), 1e300)
-            excess_rate = _relative(rate(strength[row, mvno], wanted, shannon), max_rates[row, mvno])
-            own[_MIN_SHARE] = max(own[_MIN_SHARE] - _relative(wanted, guarantees[row, mvno]), 0.0)
-            own[_CAPACITY] = max(own[_CAPACITY] + _relative(total, capacity), 0.0)
-            own[_MAX_RATE] = min(max(own[_MAX_RATE] + slope * excess_rate / (1.0 + price), 0.0), 0.99)
-            own[_MAX_PRICE] = max(own[_MAX_PRICE] + slope * (price - max_price), 0.0)  # δ/Λ
-            own[_PRICE] = _price_for(
-                own[_CAPACITY] - own[_MIN_SHARE], 1.0 - own[_MAX_PRICE], 1.0 - own[_MAX_RATE], shannon
-            )
-            own[_MOVE] = abs(own[_PRICE] - price)
+            own, cap = duals[row, mvno], price_caps[row, mvno]
+            own[_CAPACITY], own[_GAIN], own[_EXCESS], own[_REACH] = after, gain, excess, reach
+            discount = own[_MIN_SHARE] + own[_MAX_PRICE]
+            _step_contract(own, strength[row, mvno], max_rates[row, mvno], cap, max_price, shannon)
+            price = _dual_price(own, shannon)
+            moves = price - own[_PRICE], after - before, own[_MIN_SHARE] + own[_MAX_PRICE] - discount
+            own[_MOVE], own[_PRICE] = max(abs(moves[0]), abs(moves[1]), abs(moves[2])), price
 
 
 class StackelbergBaselines(Baselines):
@@ -147,11 +201,12 @@ class StackelbergBaselines(Baselines):
     def dual_prices(self, state: State) -> Array:
         """Post the prices of Algorithm 1, which takes one step a round from `p = 1`."""
         market, earlier = self.market, self.recall("dual", state)
-        duals = np.zeros((*state["strength"].shape, 6)) if earlier is None else earlier.copy()
+        duals = np.zeros((*state["strength"].shape, 9)) if earlier is None else earlier.copy()
         if earlier is None:
-            duals[:, :, _PRICE] = 1.0
-        contracts = state["guarantees"], state["max_rates"], market.capacity, market.scenario.max_price
-        market.run(state, _dual_step, state["strength"], *contracts, market.shannon, duals)
+            duals[:, :, [_PRICE, _GAIN, _REACH]] = 1.0
+        contracts = (state[key] for key in ("strength", "max_rates", "price_caps", "delivery_caps"))
+        terms = market.capacity, market.scenario.max_price, market.shannon, not market.network.changes
+        market.run(state, _dual_step, *contracts, *terms, duals)
         self.keep("dual", state, duals)
         return duals[:, None, :, _PRICE]
 
