@@ -20,15 +20,15 @@ if TYPE_CHECKING:
 
 RENDER_METADATA: dict[str, Any] = {"render_modes": ["ansi", "rgb_array", "human"], "render_fps": 4}
 
-_FIRST_ROW = np.zeros(1, int)
+MAX_DRAWN_COPIES = 256  # a picture of each takes about 1 MB
 
 
 class Renderer:
-    """Draws the first row of a batch. It only reads the batch, and draws no random numbers.
+    """Draws the copies in a batch. It only reads the batch, and draws no random numbers.
 
     Args:
         batch: The batch to follow. Call `record` after each of its resets and cleared rounds.
-        mode: `"ansi"`, `"rgb_array"`, `"human"` or None.
+        mode: `"ansi"`, `"rgb_array"`, `"human"` (which follows only the first copy) or None.
         equilibrium: Supplies the prices to draw behind the played ones, such as `ReferencePrices(market)`.
 
     Attributes:
@@ -40,6 +40,12 @@ class Renderer:
         modes = RENDER_METADATA["render_modes"]
         if mode is not None and (not isinstance(mode, str) or mode not in modes):
             raise InputError(f"There is no `render_mode` {mode!r:.60}. {suggest(str(mode), modes)}")
+        self._rows = np.arange(1 if mode in (None, "human") else batch.num_envs)
+        if len(self._rows) > MAX_DRAWN_COPIES:
+            raise InputError(
+                f"`num_envs` is {batch.num_envs:,}, but `render_mode` {mode!r} draws every copy, "
+                f"and at most {MAX_DRAWN_COPIES}: watch a smaller batch."
+            )
         self.batch, self.mode, self.equilibrium = batch, mode, equilibrium
         self.title = batch.market.name
         self._history: deque[Past] = deque(maxlen=HISTORY_ROUNDS)
@@ -57,34 +63,36 @@ class Renderer:
         if self.mode is None:
             return
         batch = self.batch
-        opened, self._opening = self._opening, take(batch.state, _FIRST_ROW)
+        opened, self._opening = self._opening, take(batch.state, self._rows)
         if batch.cleared is None:
             self._history.clear()
             self._shown = self._opening
         else:
-            self._shown = take(batch.cleared, _FIRST_ROW)
-            prices = batch.market.measures(self._shown).prices[0, :MAX_NAMED].copy()
-            ideal = np.full(len(prices), np.nan)
+            self._shown = take(batch.cleared, self._rows)
+            prices = batch.market.measures(self._shown).prices[:, :MAX_NAMED].copy()
+            ideal = np.full(prices.shape, np.nan)
             if self.equilibrium is not None and opened:
-                ideal[:] = self.equilibrium(opened)[0, :MAX_NAMED]
+                ideal[:] = self.equilibrium(opened)[:, :MAX_NAMED]
             self._history.append(Past(batch.round, prices, ideal))
         if self.mode == "human":
             self._show()
 
-    def scene(self) -> Scene:
-        """Return what the present frame shows, as data."""
+    def scene(self, row: int = 0) -> Scene:
+        """Return what a copy's present frame shows, as data."""
         if not self._shown:
             raise InputError("There is nothing to render yet: call reset() first.")
-        return make_scene(self.batch.market, self._shown, self._history, self.title, self.batch.rounds)
+        state = take(self._shown, np.array([row]))
+        history = [Past(past.round, past.prices[row], past.equilibrium[row]) for past in self._history]
+        return make_scene(self.batch.market, state, history, self.title, self.batch.rounds)
 
-    def render(self) -> str | Array | None:
-        """Return the frame: text for `"ansi"`, pixels for `"rgb_array"`, and None for `"human"`."""
+    def render(self, row: int = 0) -> str | Array | None:
+        """Return a copy's frame: text for `"ansi"`, pixels for `"rgb_array"`, and None for `"human"`."""
         if self.mode == "ansi":
-            return draw_text(self.scene())
+            return draw_text(self.scene(row))
         if self.mode == "rgb_array":
             from wnv_env.rendering.picture import Picture
 
-            scene = self.scene()
+            scene = self.scene(row)
             self._picture = self._picture or Picture(scene)
             return self._picture.pixels(scene)
         if self.mode is None:
@@ -92,6 +100,11 @@ class Renderer:
         elif self._screen is None:  # otherwise `record` has shown this frame already
             self._show()
         return None
+
+    def render_all(self) -> tuple[Any, ...] | None:
+        """Return the frame of every copy, as Gymnasium's vector wrappers need, or None if `render` does."""
+        frames = tuple(self.render(row) for row in range(len(self._rows)))
+        return None if frames[0] is None else frames
 
     def close(self) -> None:
         """Release the window and the figure. A later frame makes them anew."""
