@@ -70,9 +70,8 @@ class SeatVectorEnv(VectorEnv):  # type: ignore[type-arg,unused-ignore]
         return observations, rewards, np.zeros(self.num_envs, bool), truncated, self._infos()
 
     def render(self) -> Any:
-        """Return the frame of the first copy, in a tuple of one."""
-        frame = self.renderer.render()
-        return None if frame is None else (frame,)
+        """Return the frame of each copy, in a tuple. In `"human"` mode, show the first copy."""
+        return self.renderer.render_all()
 
     def close_extras(self, **kwargs: Any) -> None:
         """Close the window, if there is one."""
