@@ -21,7 +21,10 @@ class NamedAgents:
 
     def __init__(self, market: Market, render_mode: str | None, pad: bool) -> None:
         self.batch = batch = BatchEnv(market)
-        self.metadata = RENDER_METADATA | {"name": registry.pettingzoo_id(market.name)}
+        self.metadata = RENDER_METADATA | {
+            "name": registry.pettingzoo_id(market.name),
+            "is_parallelizable": len(market.stages) == 1,  # else one cycle would hide a leader's move
+        }
         self.render_mode = render_mode
         self.renderer = Renderer(batch, render_mode)
         self._seat = {
@@ -51,14 +54,15 @@ class NamedAgents:
 
     def observation_space(self, agent: str) -> Box:
         """Return an agent's observation space, which its role shares."""
-        return self.observation_spaces[agent]
+        return self.observation_spaces[self._known(agent)]
 
     def action_space(self, agent: str) -> Box:
         """Return an agent's action space, which its role shares."""
-        return self.action_spaces[agent]
+        return self.action_spaces[self._known(agent)]
 
     def state(self) -> Array:
         """Return every agent's observation, end to end and without padding, for a central critic."""
+        self._require_reset()
         return np.concatenate([views.ravel() for views in self.batch.observations().values()])
 
     def render(self) -> Any:
@@ -68,6 +72,15 @@ class NamedAgents:
     def close(self) -> None:
         """Close the window, if there is one."""
         self.renderer.close()
+
+    def _known(self, agent: str) -> str:
+        if agent not in self._seat:
+            raise InputError(f"There is no agent {agent!r}. {suggest(str(agent), self._seat)}")
+        return agent
+
+    def _require_reset(self) -> None:
+        if not self.batch.state:
+            self.batch.require_episode()
 
     def _begin(self, seed: int | None) -> None:
         self.batch.begin(seed)
@@ -125,9 +138,9 @@ class MarketParallelEnv(NamedAgents, ParallelEnv):  # type: ignore[misc,unused-i
         self.batch.require_episode()
         if not isinstance(actions, dict | Mapping):
             raise InputError(f"Actions are a dict by agent, with the keys {', '.join(self._seat)}.")
-        for agent in actions:
-            if agent not in self._seat:
-                raise InputError(f"There is no agent {agent!r}. {suggest(str(agent), self._seat)}")
+        if not actions.keys() <= self._seat.keys():
+            for agent in actions:
+                self._known(agent)
         rewards = self._advance(actions)
         if self.batch.truncated:
             self.agents = []
@@ -146,6 +159,10 @@ class MarketParallelEnv(NamedAgents, ParallelEnv):  # type: ignore[misc,unused-i
 class MarketAECEnv(NamedAgents, AECEnv):  # type: ignore[misc,unused-ignore]
     """One step for each agent, in turn order. Agents of one stage do not see each other's moves."""
 
+    def __init__(self, market: Market, render_mode: str | None, pad: bool) -> None:
+        super().__init__(market, render_mode, pad)
+        self.agent_selection = self.possible_agents[0]
+
     def reset(self, seed: int | None = None, options: Any = None) -> None:
         """Begin an episode."""
         self._begin(seed)
@@ -159,7 +176,8 @@ class MarketAECEnv(NamedAgents, AECEnv):  # type: ignore[misc,unused-ignore]
 
     def observe(self, agent: str) -> Array:
         """Return what an agent sees now."""
-        role, row = self._seat[agent]
+        role, row = self._seat[self._known(agent)]
+        self._require_reset()
         return self._observations(role)[row]
 
     def step(self, action: Any) -> None:
@@ -171,7 +189,8 @@ class MarketAECEnv(NamedAgents, AECEnv):  # type: ignore[misc,unused-ignore]
             self._was_dead_step(action)
             return
         action = self._checked(agent, action)
-        if np.isnan(action).any():
+        (used,) = self.batch.action_spaces[self._seat[agent][0]].shape  # the rest is padding
+        if np.isnan(action[:used]).any():
             raise InputError(f"The action of {agent} holds NaN: give numbers from -1 to 1.")
         self._pending[agent] = action.copy()
         self._cumulative_rewards[agent] = 0.0

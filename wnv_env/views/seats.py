@@ -44,27 +44,34 @@ class Seats:
 
         Arrays have an axis of agents after that of the batch only if the seats are the whole role's.
         """
-        batch, role = self.batch, self.role
+        batch = self.batch
         batch.require_episode()
-        if self._has_rivals:
-            own, actions = actions, self.others[role](batch.state).astype(np.float64)
-            actions[:, self.agent] = own
-        elif self.agent is not None:
-            actions = actions[:, None]
-        moves = {
-            mover: actions if mover == role else self.others[mover](batch.state) for mover in batch.movers
-        }
-        while not batch.advance(moves):
-            moves = self._others_moves()
-        return self._await_turn(), self._own(batch.reward(role))
+        before = batch.state, batch.stage
+        try:
+            while not batch.advance(self._moves(actions)):
+                pass
+        except BaseException:  # a later stage's policy has failed: take the round's moves back
+            batch.state, batch.stage = before
+            raise
+        return self._await_turn(), self._own(batch.reward(self.role))
 
-    def _others_moves(self) -> dict[str, Array]:
-        return {mover: self.others[mover](self.batch.state) for mover in self.batch.movers}
+    def _moves(self, own: Array | None = None) -> dict[str, Array]:
+        """Return the actions of this stage's movers, with `own` in the seats."""
+        state, moves = self.batch.state, {}
+        for mover in self.batch.movers:
+            if mover != self.role or own is None:
+                moves[mover] = self.others[mover](state)
+            elif self._has_rivals:
+                moves[mover] = self.others[mover](state).astype(np.float64)
+                moves[mover][:, self.agent] = own
+            else:
+                moves[mover] = own if self.agent is None else own[:, None]
+        return moves
 
     def _await_turn(self) -> Array:
         batch, market = self.batch, self.batch.market
         while batch.stage < self._stage and not batch.truncated:
-            batch.advance(self._others_moves())
+            batch.advance(self._moves())
         state = batch.state
         # A learner bootstraps from the last observation, so that too shows the earlier stages' moves.
         for stage in market.stages[batch.stage : self._stage]:
@@ -87,12 +94,15 @@ def open_seats(
     **overrides: Any,
 ) -> Seats:
     """Return one agent's seats from the arguments of a Gymnasium id."""
-    if isinstance(scenario, str) and "/" not in scenario and "." not in scenario and scenario != market:
+    is_bare_name = isinstance(scenario, str) and "/" not in scenario and "." not in scenario
+    if is_bare_name and registry.preset_path(str(scenario)) is None:
         scenario = f"{market}/{scenario}"
     rules: Market = load_market(scenario, **overrides)
     if rules.name != market:
-        fitting = registry.gymnasium_id(rules.name, next(iter(rules.seats)))
+        fitting = registry.gymnasium_id(rules.name, role if role in rules.seats else next(iter(rules.seats)))
         raise InputError(
             f"The scenario is for the {rules.name} market, not {market}: use an id like {fitting}."
         )
+    if agent is None:  # to `Seats`, that means all the role's agents
+        raise InputError("`agent` must be a whole number, counted from 0, but is None.")
     return Seats(BatchEnv(rules, num_envs, threads), role, resolve_name(_OPPONENTS)(rules, others), agent)
