@@ -65,4 +65,4 @@ def batch_env(task: Task, num_envs: int = 1, *, threads: int = 1, **overrides: A
     `threads` spreads a large batch over that many cores, with identical results. `task` and `overrides` are
     those of `parallel_env`.
     """
-    return BatchEnv(load_market(task, **overrides), num_envs, threads)
+    return BatchEnv(load_market(task, num_envs, **overrides), num_envs, threads)

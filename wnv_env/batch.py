@@ -22,6 +22,14 @@ def whole_number(name: str, value: Any, low: int, high: int) -> int:
     return int(value)
 
 
+def batch_size(num_envs: Any, cells: int) -> int:
+    """Return `num_envs` if that many copies of a scenario of `cells` are within the limits."""
+    count, most = whole_number("num_envs", num_envs, 1, limits.MAX_ENVS), limits.MAX_BATCH_CELLS // cells
+    if count > most:
+        raise InputError(f"`num_envs` is {count:,}, but memory limits this scenario to {most:,} copies.")
+    return count
+
+
 def as_actions(given: ArrayLike, shape: tuple[int, ...], who: str) -> Array:
     """Return `given` as a float array of `shape`, or raise an error that names `who` gave it."""
     try:
@@ -50,12 +58,7 @@ class BatchEnv:
     """
 
     def __init__(self, market: Market, num_envs: int = 1, threads: int = 1) -> None:
-        self.num_envs = whole_number("num_envs", num_envs, 1, limits.MAX_ENVS)
-        most = limits.MAX_BATCH_CELLS // market.scenario.cells()
-        if num_envs > most:
-            raise InputError(
-                f"`num_envs` is {num_envs:,}, but memory limits this scenario to {most:,} copies."
-            )
+        self.num_envs = batch_size(num_envs, market.scenario.cells())
         market.threads = whole_number("threads", threads, 1, limits.MAX_THREADS)
         self.market = market
         self.rounds = market.scenario.rounds

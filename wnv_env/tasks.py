@@ -2,7 +2,8 @@
 
 import os
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, TypeAlias, get_args
 
@@ -10,6 +11,7 @@ import numpy as np
 from pydantic import BaseModel, ValidationError
 
 from wnv_env import limits, registry
+from wnv_env.batch import batch_size
 from wnv_env.errors import InputError, suggest
 from wnv_env.market import Market
 from wnv_env.scenario import MANY, ONE, Scenario, Series
@@ -44,24 +46,34 @@ def load_scenario(task: Task, /, **overrides: Any) -> Scenario:
     else:
         raise InputError(f"A task is a name, a path or a scenario, not {type(task).__name__}.")
     try:
+        if "base" in overrides:
+            raise InputError("base: only a scenario file can have this key. Give the preset as the task.")
         _override(keys, overrides)
-        _read_measurements(keys, Path())
+        _anchor_files(keys, Path())
+        _read_measurements(keys)
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
     return validate_scenario(keys, source)
 
 
-def load_market(task: Task, /, **overrides: Any) -> Market:
-    """Return the rules of a task. The arguments are those of `load_scenario`, and `max_cycles` for `rounds`."""
+def load_market(task: Task, num_envs: int = 1, /, **overrides: Any) -> Market:
+    """Return the rules of a task, after checking that a batch of `num_envs` copies would fit in memory.
+
+    The other arguments are those of `load_scenario`, and `max_cycles` for `rounds`.
+    """
     if (max_cycles := overrides.pop("max_cycles", None)) is not None:
         overrides["rounds"] = max_cycles
     scenario = load_scenario(task, **overrides)
+    batch_size(num_envs, scenario.cells())
     return registry.market_type(scenario.market)(scenario)
 
 
 def validate_scenario(keys: dict[str, Any], source: str) -> Scenario:
     """Return the scenario with these keys. `source` names their origin in an error."""
     if not isinstance(keys.get("market"), str):
+        for key in keys:
+            if key != "market" and (near := get_close_matches(key.lower(), ["market", "base"], 1, 0.75)):
+                raise InputError(f"{source}: {key}: unknown key. Did you mean {near[0]!r}?")
         raise InputError(f"{source}: set the key `market` to one of {', '.join(registry.market_names())}.")
     try:
         model = registry.market_type(keys["market"]).scenario_type
@@ -86,17 +98,16 @@ def _read(task: str | os.PathLike[str]) -> dict[str, Any]:
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: not valid TOML: {error}") from None
     try:
-        _read_measurements(keys, path.parent)
-        if "base" not in keys:
-            return keys
-        name = str(keys.pop("base"))
-        if registry.preset_path(name) is None:
-            raise InputError(f"base: no task {name!r}. {suggest(name, registry.list_tasks())}")
-        base = _read(name) | {"description": ""}
-        _override(base, keys)
-        return base
+        if "base" in keys:
+            name = str(keys.pop("base"))
+            if registry.preset_path(name) is None:
+                raise InputError(f"base: no task {name!r}. {suggest(name, registry.list_tasks())}")
+            changes, keys = keys, _read(name) | {"description": ""}
+            _override(keys, changes)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+    _anchor_files(keys, path.parent)
+    return keys
 
 
 def _plain(value: Any) -> Any:
@@ -117,6 +128,14 @@ def _override(keys: dict[str, Any], overrides: Mapping[str, Any]) -> None:
         _assign(keys, key.split("."), value, key)
 
 
+def _dotted(table: Mapping[Any, Any]) -> Iterator[tuple[str, Any]]:
+    for name, item in table.items():
+        if isinstance(item, Mapping):
+            yield from ((f"{name}.{rest}", value) for rest, value in _dotted(item))
+        else:
+            yield str(name), item
+
+
 def _assign(holder: Any, steps: list[str], value: Any, key: str) -> None:
     step: Any = steps[0]
     if isinstance(holder, list):
@@ -133,6 +152,9 @@ def _assign(holder: Any, steps: list[str], value: Any, key: str) -> None:
         holder[step] = {}
     if len(steps) > 1:
         _assign(holder[step], steps[1:], value, key)
+    elif isinstance(value, Mapping) and isinstance(holder[step], list):
+        for name, item in _dotted(value):  # TOML reads an unquoted `operators.0.users = 3` as tables
+            _assign(holder[step], name.split("."), item, f"{key}.{name}")
     elif steps == [key] and isinstance(value, Mapping) and isinstance(holder[step], dict):
         holder[step] |= _plain(value)  # a top-level table keeps the keys that are not named
     else:
@@ -141,13 +163,24 @@ def _assign(holder: Any, steps: list[str], value: Any, key: str) -> None:
         holder.pop("values", None)  # they came from another source
 
 
-def _read_measurements(keys: dict[str, Any], folder: Path) -> None:
-    """Fill in the `values` of each measured series that names a file."""
+def _unread_series(keys: dict[str, Any]) -> Iterator[tuple[str, dict[str, Any]]]:
     measured = keys.get("measured")
     for name in ("snr", "load"):
         series = measured.get(name) if isinstance(measured, dict) else None
-        if not isinstance(series, dict) or "values" in series:
-            continue
+        if isinstance(series, dict) and "values" not in series:
+            yield name, series
+
+
+def _anchor_files(keys: dict[str, Any], folder: Path) -> None:
+    """Make the paths of measured series absolute, taking relative ones from `folder`."""
+    for _, series in _unread_series(keys):
+        if isinstance(series.get("file"), str):
+            series["file"] = str((folder / series["file"]).absolute())
+
+
+def _read_measurements(keys: dict[str, Any]) -> None:
+    """Fill in the `values` of each measured series that names a file."""
+    for name, series in _unread_series(keys):
         for key in series.keys() - Series.model_fields.keys():
             raise InputError(f"measured.{name}.{key}: unknown key. {suggest(key, Series.model_fields)}")
         options = {key: value for key, value in series.items() if value is not None}
@@ -157,9 +190,8 @@ def _read_measurements(keys: dict[str, Any], folder: Path) -> None:
             raise InputError(
                 f'measured.{name}: write {{ file = "…", column = "…", where = {{ name = value }} }}.'
             )
-        path = (folder / options.pop("file")).absolute()
         try:
-            series |= {"file": str(path), "values": read_series(path, **options).tolist()}
+            series["values"] = read_series(options.pop("file"), **options).tolist()
         except InputError as error:
             raise InputError(f"measured.{name}: {error}") from None
 
@@ -174,13 +206,18 @@ def _explain(model: Any, fault: Any) -> str:
     steps = [step for step in fault["loc"] if step not in (ONE, MANY)]
     key = ".".join(map(str, steps))
     if fault["type"] == "extra_forbidden":
+        top_level = known = [*model.model_fields, "base"]
         for step in steps[:-1]:
             model = model if isinstance(step, int) else _table_in(model.model_fields[step].annotation)
-        return f"{key}: unknown key. {suggest(steps[-1], model.model_fields)}"
+            known = list(model.model_fields)
+        if len(steps) > 1 and steps[-1] in top_level:
+            return f"{key}: unknown key here. Move it above the first [table], to the top level."
+        return f"{key}: unknown key. {suggest(steps[-1].lower(), known)}"
     if fault["type"] == "missing":
         return f"{key}: missing. Add this key."
     if fault["type"] == "value_error":
-        return f"{key + ': ' if key else ''}{str(fault['ctx']['error']).rstrip('.?')}."
+        cause = str(fault["ctx"]["error"])
+        return f"{key + ': ' if key else ''}{cause}{'' if cause.endswith(('.', '?')) else '.'}"
     problem = "should be a table" if fault["type"] == "model_type" else fault["msg"].removeprefix("Input ")
     shown = repr(fault["input"])
     return f"{key}: {problem}" + (f", but is {shown}." if len(shown) < 60 else ".")

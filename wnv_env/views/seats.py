@@ -97,7 +97,7 @@ def open_seats(
     is_bare_name = isinstance(scenario, str) and "/" not in scenario and "." not in scenario
     if is_bare_name and registry.preset_path(str(scenario)) is None:
         scenario = f"{market}/{scenario}"
-    rules: Market = load_market(scenario, **overrides)
+    rules: Market = load_market(scenario, num_envs, **overrides)
     if rules.name != market:
         fitting = registry.gymnasium_id(rules.name, role if role in rules.seats else next(iter(rules.seats)))
         raise InputError(
