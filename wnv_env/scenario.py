@@ -30,7 +30,7 @@ def _one_or_many(number: Any, *list_rules: Any) -> Any:
 
 def ranged(kind: type, **bounds: float) -> Any:
     """Return the type of a key that is one number, or `[low, high]` to draw it anew for each episode."""
-    return _one_or_many(Annotated[kind, Field(**bounds)], AfterValidator(_check_range))  # type: ignore[arg-type]
+    return _one_or_many(Annotated[kind, Field(**bounds)], AfterValidator(_check_range))  # type: ignore[call-overload]
 
 
 Range: TypeAlias = float | list[float]

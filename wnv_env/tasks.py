@@ -1,9 +1,11 @@
 """Turn a task (a preset's name, a file or a scenario) and overrides into a validated scenario."""
 
 import os
+import re
 import tomllib
 from collections.abc import Iterator, Mapping
 from difflib import get_close_matches
+from itertools import islice
 from pathlib import Path
 from typing import Any, TypeAlias, get_args
 
@@ -16,7 +18,7 @@ from wnv_env.errors import InputError, suggest
 from wnv_env.market import Market
 from wnv_env.scenario import MANY, ONE, Scenario, Series
 from wnv_env.series import read_series
-from wnv_env.textfiles import read_text
+from wnv_env.textfiles import readings
 
 Task: TypeAlias = str | os.PathLike[str] | Scenario
 
@@ -87,12 +89,21 @@ def validate_scenario(keys: dict[str, Any], source: str) -> Scenario:
         raise InputError("\n".join(lines)) from None
 
 
+def _text(path: Path) -> str:
+    """Return a scenario file's text. A guessed code page is good enough for comments, but not for values."""
+    text, *other_readings = islice(readings(path, limits.MAX_SCENARIO_BYTES), 2)
+    if other_readings and (guessed := re.search(r"^[^#\n]*[^\x00-\x7f]", text, re.MULTILINE)):
+        line = text.count("\n", 0, guessed.start()) + 1
+        raise InputError(f"{path}: line {line} is in an unknown code page. Save the file as UTF-8.")
+    return text
+
+
 def _read(task: str | os.PathLike[str]) -> dict[str, Any]:
     path = (registry.preset_path(task) if isinstance(task, str) else None) or Path(task)
     if isinstance(task, str) and not path.suffix and not os.path.isfile(path):
         names = [*registry.market_names(), *registry.list_tasks()]
         raise InputError(f"{task!r} is neither a task nor a scenario file. {suggest(task, names)}")
-    text = read_text(path, limits.MAX_SCENARIO_BYTES)
+    text = _text(path)
     try:
         keys = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
