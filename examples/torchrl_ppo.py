@@ -18,7 +18,7 @@ torch.set_num_threads(1)  # small networks are fastest on one core
 torch.manual_seed(0)
 
 # TorchRL groups the agents by role, so everything here is under the key "mvno".
-env = PettingZooWrapper(wnv_env.parallel_env(TASK, rounds=4), categorical_actions=False, seed=0)
+env = PettingZooWrapper(wnv_env.parallel_env(TASK, rounds=4), seed=0)
 agents, features = env.observation_spec["mvno", "observation"].shape
 entries = env.full_action_spec["mvno", "action"].shape[-1]
 

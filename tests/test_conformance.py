@@ -1,4 +1,4 @@
-"""Every task and every id passes the checks that PettingZoo, Gymnasium and SB3 ship."""
+"""Every task and every id passes the checks that PettingZoo, Gymnasium, SB3 and TorchRL ship."""
 
 import subprocess
 import sys
@@ -109,6 +109,17 @@ def test_gymnasium_and_sb3_check_env(task, role):
     make = partial(gymnasium.make, registry.gymnasium_id(MARKETS[task].name, role), scenario=task, rounds=3)
     check_env(make().unwrapped, skip_render_check=True)
     sb3_check_env(make())
+
+
+@pytest.mark.extra("dev")
+@pytest.mark.filterwarnings("ignore:PettingZoo in TorchRL is tested using")
+@pytest.mark.parametrize("task", TASKS)
+def test_torchrl_specs(task):
+    from torchrl.envs import PettingZooWrapper, check_env_specs
+
+    env = PettingZooWrapper(wnv_env.parallel_env(task), return_state=True)
+    assert env.group_map == {name: role.agents for name, role in MARKETS[task].roles.items()}
+    check_env_specs(env)
 
 
 def test_import_loads_no_heavy_library():
