@@ -31,6 +31,12 @@ def baseline_names(market: Market) -> list[str]:
     return ["reference", *list_baselines(market.name)]
 
 
+def check_baseline(market: Market, name: str) -> None:
+    """Raise an error unless `name` chooses a baseline of the market."""
+    if name not in (names := baseline_names(market)):
+        raise InputError(f"{market.name} has no baseline {name!r}. {suggest(str(name), names)}")
+
+
 def _is_baseline(market: Market, policy: Policy) -> bool:
     return isinstance(policy, str) and policy in baseline_names(market)
 

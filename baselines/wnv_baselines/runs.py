@@ -1,5 +1,6 @@
 """Read run folders. Their policies are plain arrays, so this needs neither torch nor a pickle."""
 
+import io
 import json
 import os
 import zipfile
@@ -52,10 +53,10 @@ class Actor:
         return arrays
 
     @classmethod
-    def load(cls, path: Path) -> "Actor":
-        """Read an `.npz` file."""
+    def load(cls, path: Path | io.BytesIO) -> "Actor":
+        """Read an `.npz` file. NumPy refuses any pickle in it."""
         try:
-            with path.open("rb") as stream, np.load(stream, allow_pickle=False) as file:
+            with np.load(io.BytesIO(path.read_bytes()) if isinstance(path, Path) else path) as file:
                 depth = sum(name.startswith("weights_") for name in file.files)
                 layers = [
                     (file[f"weights_{index}"], file[f"biases_{index}"]) for index in range(max(depth, 1))

@@ -6,12 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from wnv_baselines.policies import baseline_names, make_rules
+from wnv_baselines.policies import check_baseline, make_rules
 from wnv_baselines.registry import baselines_of
 from wnv_baselines.regret import Round
 from wnv_baselines.scores import jain_fairness
-from wnv_env import BatchEnv, InputError
-from wnv_env.errors import suggest
+from wnv_env import BatchEnv
 from wnv_env.tasks import Task, load_market
 
 MAX_ITERATIONS = 500
@@ -52,8 +51,7 @@ def solve(task: Task, baseline: str = "reference", seed: int = 0, **overrides: A
         **overrides: Scenario keys to replace.
     """
     market = load_market(task, **overrides)
-    if baseline not in (names := baseline_names(market)):
-        raise InputError(f"{market.name} has no baseline {baseline!r}. {suggest(str(baseline), names)}")
+    check_baseline(market, baseline)
     baselines = baselines_of(market)
     name = baselines.reference if baseline == "reference" else baseline
     rules = make_rules(market, name, baselines, dtype=np.float64)

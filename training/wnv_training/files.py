@@ -59,8 +59,16 @@ def _difference(stored: Any, wanted: Any, key: str = "") -> str | None:
         shared = (name for name in wanted if name in stored and name not in ("description", "file"))
         found = (_difference(stored[name], wanted[name], f"{key}.{name}".lstrip(".")) for name in shared)
         return next(filter(None, found), None)
-    if isinstance(stored, list) and isinstance(wanted, list) and len(stored) == len(wanted) and stored != wanted:
-        found = (_difference(*pair, f"{key}.{index}") for index, pair in enumerate(zip(stored, wanted, strict=True)))
+    if (
+        isinstance(stored, list)
+        and isinstance(wanted, list)
+        and len(stored) == len(wanted)
+        and stored != wanted
+    ):
+        found = (
+            _difference(*pair, f"{key}.{index}")
+            for index, pair in enumerate(zip(stored, wanted, strict=True))
+        )
         return next(filter(None, found), None)
     return None if stored == wanted else f"`{key}` is {stored!r:.60} there and {wanted!r:.60} here"
 
@@ -83,7 +91,9 @@ def claim_folder(
                 raise InputError(f"{folder} holds a different run: {difference}. Choose another folder.")
             return record
         if any(entry.name != _LOCK and entry.suffix != _PARTIAL for entry in folder.iterdir()):
-            raise InputError(f"{folder} holds other files, and no {record_name}. Choose a new or empty folder.")
+            raise InputError(
+                f"{folder} holds other files, and no {record_name}. Choose a new or empty folder."
+            )
         return None
 
     lock = FileLock(folder / _LOCK, timeout=0)
@@ -92,7 +102,9 @@ def claim_folder(
         existing()
         lock.acquire()
     except Timeout:
-        raise InputError(f"{folder} is in use by another process. Wait for it, or choose another folder.") from None
+        raise InputError(
+            f"{folder} is in use by another process. Wait for it, or choose another folder."
+        ) from None
     except OSError as error:
         raise InputError(f"{folder}: cannot use this as a folder: {error.strerror}.") from None
     try:

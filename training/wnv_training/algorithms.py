@@ -1,0 +1,112 @@
+"""SB3's algorithms with settings that suit markets, and their policies as plain arrays."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import torch
+from stable_baselines3 import A2C, PPO, SAC, TD3
+from stable_baselines3.common.base_class import BaseAlgorithm
+from stable_baselines3.common.logger import Logger
+from stable_baselines3.common.noise import NormalActionNoise, VectorizedActionNoise
+from stable_baselines3.common.utils import ConstantSchedule
+from stable_baselines3.common.vec_env import VecEnv
+
+from wnv_baselines.runs import Actor
+from wnv_env import Role
+
+_HIDDEN = [64, 64]
+_ADAM = {"optimizer_class": torch.optim.Adam, "optimizer_kwargs": {"fused": True, "betas": (0.9, 0.99)}}
+_POLICY = {"activation_fn": torch.nn.ReLU, **_ADAM}
+_MINIBATCHES = 8
+
+
+def _on_policy(gamma: float) -> dict[str, Any]:
+    # After the control variate, a myopic agent's critic has next to nothing to predict.
+    return {
+        "vf_coef": 0.1,
+        "policy_kwargs": {"net_arch": {"pi": _HIDDEN, "vf": _HIDDEN if gamma else []}, **_POLICY},
+    }
+
+
+def _ppo(env: VecEnv, gamma: float, **shared: Any) -> BaseAlgorithm:
+    n_steps = 32 if gamma else 8
+    batch_size = max(env.num_envs * n_steps // _MINIBATCHES, 2)
+    return PPO(
+        env=env,
+        gamma=gamma,
+        n_steps=n_steps,
+        batch_size=batch_size,
+        n_epochs=3,
+        **_on_policy(gamma),
+        **shared,
+    )
+
+
+def _a2c(env: VecEnv, gamma: float, **shared: Any) -> BaseAlgorithm:
+    return A2C(env=env, gamma=gamma, n_steps=4, normalize_advantage=True, **_on_policy(gamma), **shared)
+
+
+# The buffer is short because the other agents and the control variate keep changing.
+_OFF_POLICY: dict[str, Any] = {"buffer_size": 16_384, "learning_starts": 0, "train_freq": 1}
+
+
+def _sac(env: VecEnv, gamma: float, **shared: Any) -> BaseAlgorithm:
+    policy = {"net_arch": _HIDDEN, "n_critics": 2 if gamma else 1, **_POLICY}
+    return SAC(env=env, gamma=gamma, ent_coef="auto_0.3", policy_kwargs=policy, **_OFF_POLICY, **shared)
+
+
+def _td3(env: VecEnv, gamma: float, **shared: Any) -> BaseAlgorithm:
+    policy = {"net_arch": _HIDDEN, "n_critics": 2 if gamma else 1, **_POLICY}
+    return TD3(env=env, gamma=gamma, target_policy_noise=0.02, policy_kwargs=policy, **_OFF_POLICY, **shared)
+
+
+_BUILDERS: dict[str, Callable[..., BaseAlgorithm]] = {"ppo": _ppo, "a2c": _a2c, "sac": _sac, "td3": _td3}
+
+
+def build_model(algo: str, env: VecEnv, gamma: float, seed: int) -> BaseAlgorithm:
+    """Return an untrained model that logs nothing."""
+    model = _BUILDERS[algo](env, gamma, policy="MlpPolicy", seed=seed, device="cpu")
+    model.set_logger(Logger(None, []))
+    return model
+
+
+def noise_at(progress: float, is_leader: bool) -> float:
+    """Return the standard deviation of the actions, at a point from 0 to 1 of the run.
+
+    It shrinks geometrically, and further for a leader, whose best price often lies at a kink from which any
+    noise pushes the mean away.
+    """
+    first, last = (0.2, 0.005) if is_leader else (0.25, 0.015)
+    return float(first * (last / first) ** progress)
+
+
+def anneal(model: BaseAlgorithm, progress: float, is_leader: bool) -> None:
+    """Set the learning rate and the exploration for a point from 0 to 1 of the run."""
+    rate, noise = (
+        2e-3 * 0.1**progress * min(1.0, 0.02 + 6.0 * (1.0 - progress)),
+        noise_at(progress, is_leader),
+    )
+    model.lr_schedule = ConstantSchedule(rate)
+    if isinstance(model, PPO | A2C):
+        model.policy.log_std.data.fill_(math.log(noise))
+        return
+    spread = np.full(
+        model.action_space.shape or (), max(noise, 0.05)
+    )  # a critic cannot learn a slope from less
+    if isinstance(model, SAC):
+        model.target_entropy = float(np.log(spread * math.sqrt(2.0 * math.pi * math.e)).sum())
+    elif model.action_noise is None:
+        model.action_noise = VectorizedActionNoise(NormalActionNoise(0.0 * spread, spread), model.n_envs)
+
+
+def live_actor(model: Any, role: Role) -> Actor:
+    """Return a model's deterministic policy. It shares the model's memory, so it follows the training."""
+    if isinstance(model, PPO | A2C):
+        modules = [*model.policy.mlp_extractor.policy_net, model.policy.action_net]
+    else:
+        modules = [*model.actor.latent_pi, model.actor.mu] if isinstance(model, SAC) else list(model.actor.mu)
+    linear = [module for module in modules if isinstance(module, torch.nn.Linear)]
+    layers = [(module.weight.detach().numpy().T, module.bias.detach().numpy()) for module in linear]
+    return Actor(role.features, layers, relu=True, squashed=isinstance(model, SAC | TD3))

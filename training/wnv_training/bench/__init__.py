@@ -1,0 +1,1 @@
+"""The benchmark: tasks × algorithms × seeds, beside every baseline on the same episodes."""

@@ -1,0 +1,77 @@
+"""The benchmark's units of work. A job carries all that it needs, and returns all that it made."""
+
+import tempfile
+import threading
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from wnv_baselines import compare, evaluate, list_baselines
+from wnv_baselines.policies import make_rules
+from wnv_baselines.regret import Round
+from wnv_env import Scenario
+from wnv_env.tasks import load_market
+
+EVALUATION_SEED = 0
+_PLOTTED_EPISODES, _PLOTTED_ROUND = 40, 8
+
+# Training seeds global generators, so a worker with several threads must still run one job at a time.
+_ONE_AT_A_TIME = threading.Lock()
+
+
+@dataclass(frozen=True)
+class Job:
+    """Train and score one learner, or with no `algo` score all of a task's baselines.
+
+    Attributes:
+        name: Names the job's files.
+        task: The task as the user gave it.
+        folder: The run folder, or None if the worker shares no disk with the benchmark.
+    """
+
+    name: str
+    task: str
+    scenario: Scenario
+    episodes: int
+    algo: str | None = None
+    seed: int = 0
+    steps: int | None = None
+    folder: Path | None = None
+
+
+def run_job(job: Job) -> dict[str, Any]:
+    """Return `scores` by policy. A learner adds `curve` and `prices`, and its run's `files` if it has no folder."""
+    if job.algo and job.folder is None:
+        with tempfile.TemporaryDirectory() as scratch:
+            result = run_job(replace(job, folder=Path(scratch)))
+            paths = [path for path in Path(scratch).rglob("[!.]*") if path.is_file()]
+            return result | {
+                "files": {path.relative_to(scratch).as_posix(): path.read_bytes() for path in paths}
+            }
+    with _ONE_AT_A_TIME, threadpool_limits(1, "blas"):
+        if job.algo is None or job.folder is None:
+            names = {name: name for name in list_baselines(job.scenario.market)}
+            scores = compare(job.scenario, names, job.episodes, EVALUATION_SEED)
+            return {"scores": {name: score.to_dict() for name, score in scores.items()}}
+        from wnv_training.trainer import train
+
+        record = train(job.scenario, job.folder, algo=job.algo, steps=job.steps, seed=job.seed)
+        score = evaluate(job.scenario, job.folder, job.episodes, EVALUATION_SEED).to_dict()
+        return {"scores": {job.algo: score}, "curve": record["curve"], "prices": _prices(job)}
+
+
+def _prices(job: Job) -> dict[str, Any]:
+    """Return a learner's bids or prices after a few rounds, beside the reference's in the same states."""
+    market, rng = load_market(job.scenario), np.random.default_rng(EVALUATION_SEED)
+    rules = make_rules(market, job.folder)
+    state = market.start(min(job.episodes, _PLOTTED_EPISODES), rng)
+    for _ in range(min(job.scenario.rounds, _PLOTTED_ROUND) - 1):
+        state = market.next_round(Round.play(market, state, rules).cleared, rng)
+    learned, equilibrium = (
+        market.measures(Round.play(market, state, own).cleared).prices.tolist()
+        for own in (rules, make_rules(market, "reference"))
+    )
+    return {"names": market.price_names, "learned": learned, "equilibrium": equilibrium}

@@ -1,0 +1,100 @@
+"""The benchmark's report: one HTML file that needs no other."""
+
+import base64
+from collections.abc import Iterable, Mapping, Sequence
+from html import escape
+from pathlib import Path
+from typing import Any
+
+from wnv_training.bench import plots
+from wnv_training.figures import TITLES, figure
+from wnv_training.files import write_atomically
+
+_STYLE = """
+body { font: 15px/1.5 system-ui, sans-serif; color: #222; background: #fff; max-width: 72rem;
+       margin: 2rem auto; padding: 0 1rem; }
+h2 { margin-top: 3rem; overflow-wrap: anywhere; }
+img { max-width: 100%; }
+.table { overflow-x: auto; margin: 1rem 0; }
+table { border-collapse: collapse; width: 100%; font-variant-numeric: tabular-nums; }
+caption { text-align: left; font-weight: 600; }
+th, td { padding: .25rem .6rem; border-bottom: 1px solid #ddd; text-align: right; white-space: nowrap; }
+th:nth-child(-n+2), td:nth-child(-n+2) { text-align: left; }
+.learner { background: #fdf0e6; }
+.failed { color: #a00000; }
+"""
+_INTRODUCTION = """
+<p><b>Regret</b> is what the agents could have gained by acting otherwise, as a share of the reference's
+turnover. <b>Settled regret</b> counts the second half of each episode. <b>Informed</b> policies read the
+whole market; <b>local</b> ones and <b>learners</b> know only what their agents know. Intervals are at 95%:
+over seeds for a learner with several, and otherwise over episodes.</p>
+"""
+_OUTCOMES = ("settled_regret", "regret", "welfare_lost", "revenue", "fairness", "utilisation")
+
+
+def _image(png: bytes, description: str) -> str:
+    return f'<img alt="{escape(description)}" src="data:image/png;base64,{base64.b64encode(png).decode()}">'
+
+
+def _table(caption: str, titles: Iterable[str], rows: plots.Rows, cells: Sequence[Iterable[str]]) -> str:
+    head = "".join(f"<th>{escape(title)}</th>" for title in ("policy", "kind", *titles))
+    body = "".join(
+        f'<tr class="{row["kind"]}">'
+        + "".join(f"<td>{escape(cell)}</td>" for cell in (row["policy"], row["kind"], *line))
+        + "</tr>"
+        for row, line in zip(rows, cells, strict=True)
+    )
+    return (
+        f'<div class="table"><table><caption>{escape(caption)}</caption><tr>{head}</tr>{body}</table></div>'
+    )
+
+
+def _section(task: str, rows: plots.Rows, learners: plots.Rows) -> str:
+    outcomes = [[figure(row, name) for name in _OUTCOMES] for row in rows]
+    columns = [
+        (role, name) for role in rows[0]["roles"] for name in ("settled_regret", "payoff", "payoff_gap")
+    ]
+    titles = [f"{role} {TITLES.get(name, 'vs reference')}" for role, name in columns]
+    payoffs = [[figure(row["roles"][role], name) for role, name in columns] for row in rows]
+    parts = [
+        f"<h2>{escape(task)}</h2>",
+        _table("Outcome", (TITLES[name] for name in _OUTCOMES), rows, outcomes),
+        _table(
+            "By role: regret, one agent's payoff in a round, and its gap from the reference's",
+            titles,
+            rows,
+            payoffs,
+        ),
+    ]
+    if learners:
+        parts.append(_image(plots.learning(learners), f"Learning curves and learned prices on {task}"))
+    return "\n".join(parts)
+
+
+def write_report(results: Mapping[str, Any], folder: Path) -> None:
+    """Write `report.html`, and its first picture as `regret.png`."""
+    by_task: dict[str, list[Any]] = {}
+    for row in results["leaderboard"]:
+        by_task.setdefault(row["task"], []).append(row)
+    parts = [
+        '<!doctype html><html lang="en"><meta charset="utf-8"><title>wnv-env benchmark</title>',
+        f'<meta name="viewport" content="width=device-width, initial-scale=1"><style>{_STYLE}</style>',
+        "<h1>wnv-env benchmark</h1>",
+        f"<p>wnv-env {escape(results['wnv_env'])}. Training seeds: {results['seeds']}. "
+        f"All policies meet the same {results['episodes']} unseen episodes.</p>{_INTRODUCTION}",
+    ]
+    parts += [
+        f'<p class="failed">Job {escape(name)} failed. {escape(why)}</p>'
+        for name, why in results["failures"].items()
+    ]
+    if by_task:
+        overview = plots.overview(by_task)
+        write_atomically(folder / "regret.png", overview)
+        parts.append(_image(overview, "Settled regret of every policy on every task"))
+    for task, rows in by_task.items():
+        parts.append(
+            _section(task, rows, [job for job in results["jobs"] if job["task"] == task and job["algo"]])
+        )
+    if any(scenario["market"] == "trilevel" for scenario in results["scenarios"]):
+        parts.append("<p>In trilevel, many price pairs pay almost the same: compare payoffs, not prices.</p>")
+    write_atomically(folder / "report.html", "\n".join([*parts, "</html>\n"]).encode())

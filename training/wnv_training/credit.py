@@ -1,0 +1,80 @@
+"""The rewards that `wnv train` learns from: payoffs less a control variate, on a scale of one.
+
+Payoffs carry constants and rivals' noise that dwarf what an agent's own action changes. Neither control
+variate here depends on the sampled action, and neither knows the reference.
+"""
+
+from collections.abc import Callable
+from copy import deepcopy
+from typing import Any
+
+import numpy as np
+
+from wnv_baselines.regret import Round
+from wnv_baselines.rules import ObservingRule, play_stages
+from wnv_env import State
+from wnv_env.arrays import Array
+from wnv_env.views.seats import Rule, Seats
+from wnv_training.vec_env import SeatsVecEnv
+
+CLIP = 50.0  # in mean absolute rewards: one ruinous move must not drown a batch
+
+
+class CreditedVecEnv(SeatsVecEnv):
+    """Seats whose reward is what the sampled action earned beyond the policy's mean action.
+
+    A myopic agent is compared with its own mean action in the same round, all else being equal. For a
+    patient agent that would hide how its actions shape later rounds, so it is compared with a twin episode
+    in which everyone plays the mean throughout.
+    """
+
+    def __init__(self, seats: Seats, patient: bool) -> None:
+        super().__init__(seats)
+        self.mean_actions: Callable[[Array], Array]
+        self.patient = patient
+        self._scale = 0.0
+
+    def reset(self) -> Array:
+        if self.patient:
+            self._twin_rng = deepcopy(self.batch.rng)
+            self._twin = self.batch.market.start(self.batch.num_envs, self._twin_rng)
+        return self.seats.begin().reshape(self.num_envs, -1)
+
+    def _play(self, actions: Array) -> tuple[Array, Array]:
+        mean, before = ObservingRule(self.batch.market, self.seats.role, self.mean_actions), self.batch.state
+        observations, rewards = self.seats.play(actions)
+        baseline = (
+            self._twin_payoffs(mean) if self.patient else self._payoffs_at_mean(before, actions, mean(before))
+        )
+        return observations, self._scaled(rewards - baseline)
+
+    def _twin_payoffs(self, mean: Rule) -> Array:
+        market, role = self.batch.market, self.seats.role
+        cleared = Round.play(market, self._twin, {**self.seats.others, role: mean}).cleared
+        self._twin = market.next_round(cleared, self._twin_rng)
+        return cleared[f"{role}.reward"]
+
+    def _payoffs_at_mean(self, before: State, actions: Array, means: Array) -> Array:
+        market, role, others = self.batch.market, self.seats.role, self.seats.others
+        stage = next(index for index, roles in enumerate(market.stages) if role in roles)
+        state, payoffs = before, np.empty(actions.shape[:2])
+        for mover in market.stages[stage]:
+            state = state if mover == role else market.act(state, mover, others[mover](before))
+        for agent in range(actions.shape[1]):
+            changed = actions.copy()
+            changed[:, agent] = means[:, agent]
+            ended = play_stages(market, market.act(state, role, changed), others, stage + 1)[0][-1]
+            payoffs[:, agent] = market.clear(ended)[f"{role}.reward"][:, agent]
+        return payoffs
+
+    def _scaled(self, rewards: Array) -> Array:
+        size = np.abs(rewards)
+        if self._scale > 0.0:
+            self._scale += 0.2 * (np.minimum(size, CLIP * self._scale).mean() - self._scale)
+        else:
+            self._scale = float(size.mean())
+        return np.clip(rewards / max(self._scale, 1e-300), -CLIP, CLIP)
+
+    def _infos(self, observations: Array) -> list[dict[str, Any]]:
+        # SB3 bootstraps each truncated row with a call of its own, which a discount of 0 would only waste.
+        return super()._infos(observations) if self.patient else [{}] * self.num_envs

@@ -1,0 +1,89 @@
+"""What a training run does, and in which order. Nothing here needs torch."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from wnv_env import InputError, Market, limits
+from wnv_env.batch import whole_number
+from wnv_env.errors import suggest
+
+
+class Budget(NamedTuple):
+    """An algorithm's appetite for data."""
+
+    steps: int  # by default, for a leader or for a role that has none; a follower gets half
+    seats: int  # agents that act at once
+
+
+ALGORITHMS = {
+    "ppo": Budget(2_000_000, 512),
+    "sac": Budget(400_000, 64),
+    "td3": Budget(400_000, 64),
+    "a2c": Budget(2_000_000, 128),
+}
+_CYCLES = 8
+_MYOPIC_ROUNDS = 8  # an unchanging market has nothing new to teach after a few rounds
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A run is `cycles` passes over `roles`, from the last stage up. Each pass ends in a checkpoint.
+
+    Attributes:
+        steps: The actions to learn from, over all roles and agents.
+        shares: Each learning role's part of the steps.
+        rounds: The length of a training episode.
+    """
+
+    algo: str
+    steps: int
+    seed: int
+    gamma: float
+    shares: dict[str, float]
+    cycles: int
+    rounds: int
+
+    def settings(self) -> dict[str, Any]:
+        """Return what, beside the scenario, makes two runs the same run."""
+        return {
+            "algo": self.algo,
+            "steps": self.steps,
+            "seed": self.seed,
+            "gamma": self.gamma,
+            "roles": list(self.shares),
+        }
+
+    def phase_steps(self, role: str) -> int:
+        """Return a role's steps in one cycle."""
+        return max(round(self.steps * self.shares[role] / self.cycles), 1)
+
+
+def make_plan(
+    market: Market, algo: str, steps: int | None, seed: int, role: str | None, gamma: float
+) -> Plan:
+    """Check the arguments of `train`, and fill in what they leave open."""
+    algo = str(algo).lower()
+    if algo not in ALGORITHMS:
+        raise InputError(f"There is no algorithm {algo!r}. {suggest(algo, ALGORITHMS)}")
+    if role is not None and role not in market.roles:
+        raise InputError(f"This scenario has no role {role!r}. {suggest(role, market.roles)}")
+    if not 0.0 <= gamma < 1.0:
+        raise InputError(f"`gamma` must be at least 0 and below 1, but is {gamma}.")
+    weights = {
+        name: 1.0 if stage == market.stages[0] else 0.5
+        for stage in reversed(market.stages)
+        for name in stage
+        if role in (None, name)
+    }
+    total = sum(weights.values())
+    steps = (
+        round(ALGORITHMS[algo].steps * total) if steps is None else whole_number("steps", steps, 1, 10**12)
+    )
+    cycles = max(min(_CYCLES, steps // 2048), steps // 1_000_000, 1)
+    # Patience needs whole episodes, and analytic opponents are solved anew for each episode.
+    is_short = gamma == 0.0 and len(weights) == len(market.roles)
+    rounds = min(market.scenario.rounds, _MYOPIC_ROUNDS if is_short else limits.MAX_ROUNDS)
+    shares = {name: weight / total for name, weight in weights.items()}
+    return Plan(
+        algo, steps, whole_number("seed", seed, 0, limits.MAX_SEED), float(gamma), shares, cycles, rounds
+    )
