@@ -74,7 +74,7 @@ class AuctionMarket(Market):
         moves = [Move(f"score.{seller}", -1.0, 1.0) for seller in sellers]
         moves += [Move("unit_bid", 0.0, 2.0 * top), Move("channels", 0.0, float(self.channels.max()))]
         features = [f"{feature}.{seller}" for seller in sellers for feature in signals.OFFER_FEATURES]
-        self.add_stage(Role("mvno", len(operators), moves, ["has_history", *features]))
+        self.add_stage(Role("mvno", len(operators), moves, ["has_history", "rota", *features]))
 
     def draw(self, state: State, rng: np.random.Generator) -> State:
         (rows, users), operators = state["users"].shape, len(self.parties)

@@ -7,7 +7,8 @@ from wnv_env.markets.auction.rules import ASKED, BID, BIDDER, collect
 from wnv_env.numerics.compiling import inline, kernel
 from wnv_env.roles import bounded
 
-# An MVNO's view: the turn flag, `has_history`, then these columns for each InP.
+# An MVNO's view: the turn flag, `has_history`, `rota`, then these columns for each InP. The rota is a public
+# order that turns each round. Without one, bidders who see the same bargain all rush to it, or none dares.
 OFFER_FEATURES = ("is_host", "value", "need", "reserve_price", "last_price", "last_surplus", "last_advantage")
 SELLER_FEATURES = (
     "has_history",
@@ -59,7 +60,7 @@ def show_offers(
     book, width, most = np.empty((bids.shape[1], 5)), len(OFFER_FEATURES), channels.max()
     for row in range(start, stop):
         for inp in range(len(channels)):
-            reserve, block = reserves[row, inp], 2 + inp * width
+            reserve, block = reserves[row, inp], 3 + inp * width
             size = collect(book, bids, row, inp, reserve, -1)
             for mvno in range(bids.shape[1]):
                 value, need = values[row, mvno, inp], float(needs[row, mvno, inp])
@@ -72,6 +73,7 @@ def show_offers(
                 view[row, mvno, block + 5] = bounded(4.0 * surplus / (price_unit * most))
         for mvno in range(bids.shape[1]):
             view[row, mvno, 1] = rounds[row] > 0
-            at_home = view[row, mvno, 2 + hosts[row, mvno] * width + 5]
+            view[row, mvno, 2] = 2.0 * ((mvno + rounds[row]) % bids.shape[1]) / bids.shape[1] - 1.0
+            at_home = view[row, mvno, 3 + hosts[row, mvno] * width + 5]
             for inp in range(len(channels)):
-                view[row, mvno, 2 + inp * width + 6] = view[row, mvno, 2 + inp * width + 5] - at_home
+                view[row, mvno, 3 + inp * width + 6] = view[row, mvno, 3 + inp * width + 5] - at_home

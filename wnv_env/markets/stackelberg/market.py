@@ -40,7 +40,7 @@ class StackelbergMarket(Market):
         prices = [Move(f"price.{party}", 0.0, scenario.max_price, 1.0) for party in self.parties]
         terms = [f"{term}.{party}" for party in self.parties for term in rules.TERMS]
         self.add_stage(
-            Role("inp", 1, prices, ["has_history", "log_total_strength", "last_utilisation", *terms])
+            Role("inp", 1, prices, ["has_history", "log_total_strength", "last_log_demand", *terms])
         )
         request = Move("subchannels", 0.0, self.capacity, self.capacity / count / 100.0)
         self.add_stage(Role("mvno", count, [request], rules.MVNO_FEATURES))
@@ -94,7 +94,8 @@ class StackelbergMarket(Market):
 
     def carry(self, state: State, rng: np.random.Generator) -> State:
         mvno, inp = state["mvno.view"].copy(), state["inp.view"].copy()
-        self.run(state, rules.show_outcome, state["prices"], state["delivered"], self.capacity, mvno, inp)
+        outcome = state["prices"], state["mvno.moves"], state["delivered"], state["delivery_caps"]
+        self.run(state, rules.show_outcome, *outcome, self.capacity, mvno, inp)
         return state | {"mvno.view": mvno, "inp.view": inp}
 
     def measures(self, state: State) -> Measures:

@@ -9,7 +9,7 @@ from wnv_env.arrays import Array
 from wnv_env.numerics.compiling import inline, kernel
 from wnv_env.numerics.rationing import ration
 from wnv_env.numerics.search import find_root, next_root
-from wnv_env.roles import bounded
+from wnv_env.roles import bounded, log_feature
 
 # An MVNO's view, after the turn flag. The InP's has `has_history`, two totals, then TERMS for each MVNO.
 MVNO_FEATURES = ("log_strength", "min_share", "max_share", "price", "last_share", "last_utilisation")
@@ -111,16 +111,25 @@ def deliver(
 
 @kernel
 def show_outcome(
-    start: int, stop: int, prices: Array, delivered: Array, capacity: float, mvnos: Array, inp: Array
+    start: int,
+    stop: int,
+    prices: Array,
+    requests: Array,
+    delivered: Array,
+    delivery_caps: Array,
+    capacity: float,
+    mvnos: Array,
+    inp: Array,
 ) -> None:
-    """Write the round into the views."""
+    """Write the round into the views. The InP's `last_log_demand` counts requests up to their caps."""
     for row in range(start, stop):
-        utilisation = 0.0
+        utilisation = demand = 0.0
         for mvno in range(prices.shape[1]):
             share, block = delivered[row, mvno] / capacity, TERMS_START + mvno * len(TERMS)
             inp[row, 0, block + 4] = bounded(prices[row, mvno] / PRICE_UNIT)
             inp[row, 0, block + 5] = mvnos[row, mvno, 5] = share
             utilisation += share
-        inp[row, 0, 1], inp[row, 0, 3] = 1.0, utilisation
+            demand += min(requests[row, mvno, 0], delivery_caps[row, mvno])
+        inp[row, 0, 1], inp[row, 0, 3] = 1.0, log_feature(demand / capacity)
         for mvno in range(prices.shape[1]):
             mvnos[row, mvno, 6] = utilisation
