@@ -13,7 +13,7 @@ from torchrl.objectives import ClipPPOLoss, ValueEstimators
 import wnv_baselines
 import wnv_env
 
-TASK, BATCHES, BATCH_STEPS = "kelly/classic", 12, 256
+TASK, BATCHES, BATCH_STEPS = "kelly/classic", 20, 256
 torch.set_num_threads(1)  # small networks are fastest on one core
 torch.manual_seed(0)
 

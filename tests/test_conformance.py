@@ -29,12 +29,13 @@ MARKETS = {task: load_market(task) for task in TASKS}
 SEATS = [(task, role) for task, market in MARKETS.items() for role in market.roles]
 ONE_STAGE = [task for task, market in MARKETS.items() if len(market.stages) == 1]
 
-# The checkers report most faults as warnings. These three follow from roles that differ and take turns.
+# The checkers report most faults as warnings. Roles that differ and take turns explain those ignored.
 pytestmark = pytest.mark.filterwarnings(
     "error::UserWarning",
     "ignore:Agents have different (observation|action) space sizes",
     "ignore:Observations are different shapes",
     "ignore:Observation numpy array is all zeros",
+    "ignore:PettingZoo in TorchRL is tested using",  # a notice about versions
 )
 
 
@@ -112,7 +113,6 @@ def test_gymnasium_and_sb3_check_env(task, role):
 
 
 @pytest.mark.extra("dev")
-@pytest.mark.filterwarnings("ignore:PettingZoo in TorchRL is tested using")
 @pytest.mark.parametrize("task", TASKS)
 def test_torchrl_specs(task):
     from torchrl.envs import PettingZooWrapper, check_env_specs
