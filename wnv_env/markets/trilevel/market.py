@@ -1,5 +1,6 @@
 """The `trilevel` market: its roles, and the order in which its rules apply."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -43,7 +44,9 @@ class TrilevelMarket(Market):
         self.parties = [f"mvno_{index}" for index in range(len(scenario.operators))]
         self.price_names = [f"{who} subchannel price" for who in ("inp_0", *self.parties)]
         demand = [f"{feature}.{party}" for party in self.parties for feature in rules.DEMAND_FEATURES]
-        self.add_stage(Role("inp", 1, prices, [*rules.LAST_FEATURES, *demand]))
+        # A wholesale watt price near the MVNOs' ceiling would let the InP forbid their markup.
+        wholesale = [prices[0], replace(prices[1], high=prices[1].high / 16.0)]
+        self.add_stage(Role("inp", 1, wholesale, [*rules.LAST_FEATURES, *demand]))
         self.add_stage(
             Role("mvno", len(self.parties), prices, [*rules.PRICE_FEATURES, *rules.DEMAND_FEATURES])
         )
