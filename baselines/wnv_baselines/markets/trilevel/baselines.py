@@ -36,6 +36,7 @@ class TrilevelBaselines(Baselines):
             market.network.first,
             state["fines"],
             market.roles["inp"].scales,
+            market.roles["mvno"].scales,
         )
         weight = float(market.scenario.inp.revenue_weight)
         return Cell(*arrays, market.share_w, market.capacity, weight, market.min_price, market.max_price)

@@ -15,7 +15,8 @@ class Cell(NamedTuple):
     service: Array
     first: Array
     fines: Array
-    scales: Array  # of the action map, which both roles share
+    wholesale_scales: Array  # of the InP's action map
+    resale_scales: Array
     share_w: float
     capacity: float
     inp_weight: float

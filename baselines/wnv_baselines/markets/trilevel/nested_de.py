@@ -36,7 +36,7 @@ def evolution_draws(population: int, generations: int) -> Array:
 
 @inline
 def _prices(cell: Cell, x: float, y: float) -> tuple[float, float]:
-    return to_move(x, cell.scales, 0), to_move(y, cell.scales, 1) * cell.share_w
+    return to_move(x, cell.resale_scales, 0), to_move(y, cell.resale_scales, 1) * cell.share_w
 
 
 @kernel
@@ -88,7 +88,8 @@ def evolved_resales(start: int, stop: int, cell: Cell, draws: Array, wholesale: 
 
 @kernel
 def _loss(action: Array, cell: Cell, row: int, draws: Array) -> float:
-    wholesale = _prices(cell, float(np.float32(action[0])), float(np.float32(action[1])))
+    x, y = float(np.float32(action[0])), float(np.float32(action[1]))
+    wholesale = to_move(x, cell.wholesale_scales, 0), to_move(y, cell.wholesale_scales, 1) * cell.share_w
     totals = np.zeros(5)
     for mvno in range(cell.service.shape[1]):
         resale = _evolve_resale(cell, row, mvno, wholesale, draws)

@@ -127,10 +127,15 @@ def best_resale(
         scratch[users, _BEST], scratch[users, _BEST_AT], scratch[users, _STATUS] = -math.inf, 0.0, _IDLE
         users += 1
     centre, widest = math.log(wholesale[0] / wholesale[1]), math.log(cell.max_price / cell.min_price)
+    worth = cell.service[row, mvno, MAX_UTILITY] * cell.service[row, mvno, SATIATION]
+    if users == 1:  # identical users are best served at the wholesale ratio, if the bounds on prices allow it
+        _scan(cell, row, mvno, 1, wholesale, centre, range(1), scratch)
+        if scratch[0, _IS_PEAK] and scratch[0, _PAYOFF] > 0.0:
+            resale = worth * math.exp(scratch[0, _LEVEL] + centre), worth * math.exp(scratch[0, _LEVEL])
+            if min(resale) > 1.001 * cell.min_price and max(resale) < 0.999 * cell.max_price:
+                return resale, 1
     top = 0.0
     for index in range(1, len(_OFFSETS) - 1):
-        if users == 1 and _OFFSETS[index] != 0.0:
-            continue  # identical users are best served at the wholesale ratio
         _scan(
             cell,
             row,
@@ -151,7 +156,6 @@ def best_resale(
         if scratch[branch, _BEST] < _CONTENDER * top:
             scratch[branch, _STATUS] = _IDLE
 
-    worth = cell.service[row, mvno, MAX_UTILITY] * cell.service[row, mvno, SATIATION]
     best, best_payoff, buying = (cell.max_price, cell.max_price), 0.0, 0
     branch = 0
     while branch < users:
@@ -160,9 +164,7 @@ def best_resale(
             continue
         at = int(scratch[branch, _BEST_AT])
         low, high = max(centre + _OFFSETS[at - 1], -widest), min(centre + _OFFSETS[at + 1], widest)
-        search = find_peak(
-            low, min(max(centre + _OFFSETS[at], low), high), high, 1e-5 if users > 1 else math.inf
-        )
+        search = find_peak(low, min(max(centre + _OFFSETS[at], low), high), high, 1e-5)
         level = side = 0.0
         while not search.done:
             _scan(cell, row, mvno, users, wholesale, search.x, range(branch, branch + 1), scratch)

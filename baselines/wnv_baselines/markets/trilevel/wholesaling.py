@@ -23,6 +23,7 @@ _RATIOS = np.array(
 )
 _LEVELS = -np.concatenate([np.linspace(0.0, 2.4, 21), [2.6, 2.9, 3.3, 3.8, 4.5, 5.5, 7.0, 9.0, 12.0]])
 _HEATS = np.array([[10, 30, 1], [4, 60, 4], [2, 80, 20], [1, 80, 10], [1, 80, 200]])  # starts, steps, 1/size
+_NUDGE = 1e-3  # for slopes, well above the rounding of prices
 _KINDS = 64  # sets of buyers are hashed into this many starts
 
 
@@ -42,18 +43,23 @@ def _prices_at(cell: Cell, row: int, log_ratio: float, log_level: float) -> tupl
         worth = cell.service[row, mvno, MAX_UTILITY] * cell.service[row, mvno, SATIATION]
         choke = max(choke, worth / cell.service[row, mvno, WEIGHT] / (ratio * subchannels + power))
     price = choke * math.exp(min(log_level, 30.0))
-    return _playable(price * ratio, cell.scales, 0), _playable(price / cell.share_w, cell.scales, 1)
+    scales = cell.wholesale_scales
+    return _playable(price * ratio, scales, 0), _playable(price / cell.share_w, scales, 1)
 
 
 @kernel
-def _payoff_at(cell: Cell, row: int, log_ratio: float, log_level: float, scratch: Array) -> tuple[float, int]:
-    """Return the InP's payoff, and a hash of who buys."""
+def _payoff_at(
+    cell: Cell, row: int, log_ratio: float, log_level: float, scratch: Array
+) -> tuple[float, int, float, float]:
+    """Return the InP's payoff, a hash of who buys, and the loads on subchannels and power."""
     subchannel_price, watt_price = _prices_at(cell, row, log_ratio, log_level)
     wholesale = subchannel_price, watt_price * cell.share_w
     subchannels = power = revenue = utility = 0.0
     kind = 0
     for mvno in range(cell.service.shape[1]):
         resale, buying = best_resale(cell, row, mvno, wholesale, scratch)
+        if buying > 0 and max(resale) > 0.999 * cell.max_price:
+            return -math.inf, 0, 0.0, 0.0  # the paper has no ceiling on resale prices to gain from
         _, own_subchannels, own_power, cost, own_utility = outcome(cell, row, mvno, wholesale, resale)
         subchannels, power, revenue, utility = (
             subchannels + own_subchannels,
@@ -63,7 +69,28 @@ def _payoff_at(cell: Cell, row: int, log_ratio: float, log_level: float, scratch
         )
         kind = (kind * 9 + buying) % _KINDS
     load = max(subchannels, power) / cell.capacity
-    return wholesaler_payoff(cell.inp_weight, revenue, utility, load, cell.fines[row]), kind
+    payoff = wholesaler_payoff(cell.inp_weight, revenue, utility, load, cell.fines[row])
+    return payoff, kind, subchannels / cell.capacity, power / cell.capacity
+
+
+@kernel
+def _fill_cell(cell: Cell, row: int, start: Array, scratch: Array) -> None:
+    """Try the point nearby at which both resources just sell out, a sharp corner on which climbs stall."""
+    x, y = start[0], start[1]
+    for _ in range(5):  # Newton's method on the two loads
+        payoff, _, subchannels, power = _payoff_at(cell, row, x, y, scratch)
+        if payoff > start[2]:
+            start[:] = x, y, payoff
+        if not 1e-6 < max(abs(subchannels - 1.0), abs(power - 1.0)) < 0.5:
+            return
+        _, _, a, c = _payoff_at(cell, row, x + _NUDGE, y, scratch)
+        _, _, b, d = _payoff_at(cell, row, x, y + _NUDGE, scratch)
+        a, b, c, d = a - subchannels, b - subchannels, c - power, d - power
+        scale = _NUDGE / (a * d - b * c)
+        if not math.isfinite(scale):
+            return
+        x += scale * (d * (1.0 - subchannels) - b * (1.0 - power))
+        y += scale * (a * (1.0 - power) - c * (1.0 - subchannels))
 
 
 @inline
@@ -88,7 +115,7 @@ def best_wholesale(start: int, stop: int, cell: Cell, points: Array, prices: Arr
             )
         for log_ratio in _RATIOS:
             for log_level in _LEVELS:
-                payoff, kind = _payoff_at(cell, row, log_ratio, log_level, scratch)
+                payoff, kind, _, _ = _payoff_at(cell, row, log_ratio, log_level, scratch)
                 if payoff > starts[kind, 2]:
                     starts[kind] = log_ratio, log_level, payoff
         for heat in range(len(_HEATS)):
@@ -105,5 +132,6 @@ def best_wholesale(start: int, stop: int, cell: Cell, points: Array, prices: Arr
                     if payoff > starts[place, 2]:
                         starts[place] = log_ratio, log_level, payoff
                     next_climb(simplex, payoff)
+        _fill_cell(cell, row, starts[0], scratch)
         points[row] = starts[0, 0], starts[0, 1]
         prices[row, 0] = _prices_at(cell, row, starts[0, 0], starts[0, 1])
