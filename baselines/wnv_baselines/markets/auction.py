@@ -78,7 +78,7 @@ def _respond(
     passes: int,
     answers: Array,
 ) -> None:
-    """Write each MVNO's best bid into `answers`. If that is `bids` itself, passes repeat until nobody moves."""
+    """Write each MVNO's best bid into `answers`. If that is `bids` itself, passes repeat until none moves."""
     book = np.empty((bids.shape[1], 5))
     for row in range(start, stop):
         for _ in range(passes):

@@ -76,7 +76,7 @@ def _optimal_prices(
     shannon: bool,
     prices: Array,
 ) -> None:
-    """Revenue is concave in quantities, so one common price is optimal, clipped for each MVNO by its contract."""
+    """Revenue is concave in quantities, so one common price is optimal, clipped by each contract."""
     free_price = _price_for(0.0, 1.0, 1.0, shannon)
     for row in range(start, stop):
         common, highest = free_price, max(price_caps[row].max(), free_price)

@@ -17,7 +17,7 @@ from wnv_env.numerics.search import find_root, next_root
 def _bandwidth_share(
     ladder: Array, row: int, first: int, stop: int, cost: float, against_total: bool
 ) -> float:
-    """Return the best share for `cost = q·B`, or `q·rivals`. Each number of served users has a closed form."""
+    """Return the best share for `cost = q·B`, or `q·rivals`. Each count of users served has a closed form."""
     share = floors = 0.0
     for slot in range(first, stop):
         served = slot - first + 1

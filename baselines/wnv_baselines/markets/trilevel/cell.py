@@ -9,7 +9,7 @@ from wnv_env.numerics.compiling import inline
 
 
 class Cell(NamedTuple):
-    """The arrays and constants of `wnv_env.markets.trilevel.rules`. Prices are per subchannel and per share."""
+    """The arrays and constants of `wnv_env.markets.trilevel.rules`. Prices are per subchannel or share."""
 
     links: Array
     service: Array

@@ -19,7 +19,7 @@ _OFFSETS = np.array(
     [-40.0, -6.0, -2.0, -0.6, 0.0, 0.6, 2.0, 4.0, 8.0, 16.0, 40.0]
 )  # from the wholesale log ratio
 _CONTENDER = 0.97  # a branch is refined if it reaches this part of the best payoff on the grid
-_TIE = 1e-12
+_TIE = 1e-9  # above the error of the search over ratios
 # Columns of the scratch array, which has a row for each branch.
 _PAYOFF, _LEVEL, _SIDE, _IS_PEAK, _BEST, _BEST_AT, _STATUS = range(7)
 _IDLE, _DUE, _DONE = 0.0, 1.0, 2.0
@@ -118,7 +118,7 @@ def _for_the_inp(
 def best_resale(
     cell: Cell, row: int, mvno: int, wholesale: tuple[float, float], scratch: Array
 ) -> tuple[tuple[float, float], int]:
-    """Return the best resale prices, and how many slots buy. Of equal answers it takes the InP's worst (14b)."""
+    """Return the best resale prices, and how many slots buy. Ties go to the InP's worst (14b)."""
     users = 0
     while (
         users < cell.first[mvno + 1] - cell.first[mvno]

@@ -116,6 +116,9 @@ def best_wholesale(start: int, stop: int, cell: Cell, points: Array, prices: Arr
         for log_ratio in _RATIOS:
             for log_level in _LEVELS:
                 payoff, kind, _, _ = _payoff_at(cell, row, log_ratio, log_level, scratch)
+                payoff -= 1e-4 * abs(
+                    payoff * log_ratio
+                )  # on a flat ridge, start far from the bounds on prices
                 if payoff > starts[kind, 2]:
                     starts[kind] = log_ratio, log_level, payoff
         for heat in range(len(_HEATS)):
