@@ -2,7 +2,6 @@
 
 from typing import Any, TypeAlias
 
-import numpy as np
 from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
@@ -18,11 +17,6 @@ state stays valid, and asking "what if" needs no copy.
 def take(state: State, rows: Array) -> State:
     """Return the state of the given rows of a batch. Rows may repeat."""
     return {key: values[rows] for key, values in state.items()}
-
-
-def row_sums(values: Array) -> Array:
-    """Sum an array of shape `(rows, few)` to `(rows, 1)`, several times faster than `sum` on short rows."""
-    return np.einsum("ij->i", values)[:, None]
 
 
 def records(columns: dict[str, Array]) -> list[dict[str, Any]]:

@@ -32,6 +32,8 @@ def batch_size(num_envs: Any, cells: int) -> int:
 
 def as_actions(given: ArrayLike, shape: tuple[int, ...], who: str) -> Array:
     """Return `given` as a float array of `shape`, or raise an error that names `who` gave it."""
+    if type(given) is np.ndarray and given.shape == shape and given.dtype.char in "fd":
+        return given
     try:
         actions = np.asarray(given)
         if actions.dtype.kind not in "fiub":
@@ -40,7 +42,7 @@ def as_actions(given: ArrayLike, shape: tuple[int, ...], who: str) -> Array:
         raise InputError(f"The action of {who} is not an array of numbers: {given!r:.60}.") from None
     if actions.shape != shape:
         raise InputError(f"The action of {who} has shape {actions.shape}, but needs shape {shape}.")
-    return np.ascontiguousarray(actions, None if actions.dtype.char in "fd" else float)
+    return actions.astype(float)
 
 
 class BatchEnv:
@@ -120,18 +122,25 @@ class BatchEnv:
     def advance(self, actions: Mapping[str, ArrayLike]) -> bool:
         """Do what `step` does, without building observations. Return whether the round cleared."""
         self.require_episode()
-        if not isinstance(actions, dict | Mapping):
+        if not isinstance(actions, (dict, Mapping)):
             raise InputError(f"Actions are a dict by role, with {', '.join(self.movers)} to move now.")
         for role in actions:
             if role not in self.agents:
                 raise InputError(f"There is no role {role!r}. {suggest(str(role), self.agents)}")
-        market, state = self.market, self.state
-        for role in market.stages[self.stage]:
+        checked = {}
+        for role in self.movers:
             if role not in actions:
                 raise InputError(
                     f"The actions of role {role!r} ({', '.join(self.agents[role][:5])}) are missing."
                 )
-            state = market.act(state, role, as_actions(actions[role], self._shapes[role], role))
+            checked[role] = as_actions(actions[role], self._shapes[role], role)
+        return self.commit(checked)
+
+    def commit(self, actions: dict[str, Array]) -> bool:
+        """Do what `advance` does, for a view that has checked the episode, the roles and the shapes."""
+        market, state = self.market, self.state
+        for role, own in actions.items():
+            state = market.act(state, role, own)
         if self.stage + 1 < len(market.stages):
             self.state, self.stage = state, self.stage + 1
             return False
@@ -144,7 +153,7 @@ class BatchEnv:
     def reward(self, role: str) -> Array:
         """Return a fresh array of a role's rewards in the latest cleared round."""
         assert self.cleared is not None
-        return self.cleared[f"{role}.reward"].copy()
+        return self.cleared[self.market.roles[role].reward_key].copy()
 
     def observations(self) -> dict[str, Array]:
         """Return fresh arrays of every role's observations."""

@@ -14,6 +14,8 @@ from wnv_env.radio.network import Network
 from wnv_env.roles import Role
 from wnv_env.scenario import Scenario
 
+_ONE = np.array(1)  # quicker to add than a Python integer
+
 
 class Measures(NamedTuple):
     """What a cleared round came to. Each array has the batch as its first axis."""
@@ -102,7 +104,10 @@ class Market(ABC):
 
     def run(self, state: State, function: Callable[..., None], *arguments: Any) -> None:
         """Call a kernel as `function(start, stop, *arguments)` over the rows of `state`."""
-        over_rows(self.threads, len(state["round"]), function, *arguments)
+        if self.threads == 1:
+            function(0, len(state["round"]), *arguments)
+        else:
+            over_rows(self.threads, len(state["round"]), function, *arguments)
 
     def start(self, rows: int, rng: np.random.Generator) -> State:
         """Return the state in which `rows` new episodes begin."""
@@ -119,16 +124,18 @@ class Market(ABC):
             row, agent, _ = np.argwhere(np.isnan(actions))[0]
             where = f" in environment {row}" if len(actions) > 1 else ""
             raise InputError(f"The action of {role}_{agent}{where} holds NaN: give numbers from -1 to 1.")
-        return self.post(state | {f"{role}.moves": moves}, role)
+        state = state.copy()
+        state[self.roles[role].moves_key] = moves
+        return self.post(state, role)
 
     def next_round(self, cleared: State, rng: np.random.Generator) -> State:
         """Return the state in which the round after `cleared` begins."""
-        state = self.carry(cleared | {"round": cleared["round"] + 1}, rng)
+        state = self.carry(cleared | {"round": cleared["round"] + _ONE}, rng)
         return self.refresh(self.network.advance(state, rng)) if self.network.changes else state
 
     def observe(self, state: State, role: str, is_acting: bool = True) -> Array:
         """Return a fresh array of a role's observations, of shape `(rows, agents, features)`."""
-        view = state[f"{role}.view"].copy()
+        view = state[self.roles[role].view_key].copy()
         if is_acting:
-            view[:, :, 0] = 1.0
+            view[..., 0] = 1.0
         return view

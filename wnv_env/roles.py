@@ -9,10 +9,12 @@ from numpy.typing import ArrayLike
 
 from wnv_env.arrays import Array
 from wnv_env.errors import InputError
-from wnv_env.numerics.compiling import inline, kernel, over_rows
+from wnv_env.numerics.compiling import bare_kernel, inline, over_rows
+from wnv_env.numerics.elementary import quick_expm1, quick_log
 
 FEATURE_BOUND = 10.0
 _LOG_FLOOR = 1e-3
+_TILE = 128
 
 
 @inline
@@ -24,7 +26,7 @@ def bounded(feature: float) -> float:
 @inline
 def log_feature(ratio: float) -> float:
     """Return a ratio's logarithm as a feature. Zero maps to about −7."""
-    return min(math.log(ratio + _LOG_FLOOR), FEATURE_BOUND)
+    return min(quick_log(ratio + _LOG_FLOOR), FEATURE_BOUND)
 
 
 def log_features(ratios: Array) -> Array:
@@ -56,7 +58,8 @@ def to_move(action: float, scales: Array, entry: int) -> float:
     """Map one entry of an action to its physical move. `scales` is `Role.scales`."""
     low, high, knee, span = scales[0, entry], scales[1, entry], scales[2, entry], scales[3, entry]
     u = 0.5 * (min(max(action, -1.0), 1.0) + 1.0)
-    return min(low + (knee * (math.exp(span * u) - 1.0) if span > 0.0 else (high - low) * u), high)
+    curved, straight = knee * quick_expm1(span * u), (high - low) * u
+    return min(low + (curved if span > 0.0 else straight), high)
 
 
 @inline
@@ -67,16 +70,20 @@ def to_action(move: float, scales: Array, entry: int) -> float:
     return min(2.0 * (math.log1p(above / knee) / span if span > 0.0 else above / (high - low)) - 1.0, 1.0)
 
 
-@kernel
-def _to_moves(start: int, stop: int, actions: Array, scales: Array, moves: Array, has_nan: Array) -> None:
-    for entry in range(actions.shape[1]):
-        for row in range(start, stop):
-            if math.isnan(actions[row, entry]):
-                has_nan[0] = True
-            moves[row, entry] = to_move(actions[row, entry], scales, entry)
+@bare_kernel
+def _to_moves(start: int, stop: int, actions: Array, tiled_scales: Array, moves: Array) -> bool:
+    """Map actions in tiles, which lets the loop use vector instructions. Return whether any is NaN."""
+    actions, moves = actions.reshape(actions.size), moves.reshape(moves.size)
+    has_nan, tile = False, tiled_scales.shape[1]
+    for first in range(start * tile, stop * tile, tile):
+        given, mapped = actions[first : first + tile], moves[first : first + tile]
+        for index in range(len(given)):
+            has_nan |= given[index] != given[index]
+            mapped[index] = to_move(given[index], tiled_scales, index)
+    return has_nan
 
 
-@kernel
+@bare_kernel
 def _to_actions(moves: Array, scales: Array, actions: Array) -> None:
     for entry in range(moves.shape[1]):
         for row in range(len(moves)):
@@ -107,6 +114,11 @@ class Role:
             for move in moves
         ]
         self.scales = np.array(scales, dtype=float).T.copy()
+        self._tiled_scales = np.tile(self.scales, 1 + _TILE // len(moves))
+        self._tile = self._tiled_scales.shape[1]
+        self.view_key, self.moves_key, self.reward_key = (
+            f"{name}.{key}" for key in ("view", "moves", "reward")
+        )
 
     def blank_view(self, rows: int) -> Array:
         """Return observations of zeros, of shape `(rows, agents, features)`."""
@@ -114,21 +126,23 @@ class Role:
 
     def to_moves(self, actions: ArrayLike) -> Array:
         """Map actions in [−1, 1], with the entries on the last axis, to physical moves."""
-        return self.decode(self._entries(actions))[0]
+        given = self._entries(actions)
+        return self.decode(given.reshape(-1, 1, len(self.moves)))[0].reshape(given.shape)
 
     def to_actions(self, moves: ArrayLike) -> Array:
-        """Map physical moves, with the entries on the last axis, to actions. Moves out of range are clipped."""
+        """Map physical moves, with the entries on the last axis, to actions, clipping them into range."""
         given, width = self._entries(moves), len(self.moves)
         actions = np.empty(given.shape)
         _to_actions(given.reshape(-1, width), self.scales, actions.reshape(-1, width))
         return actions
 
     def decode(self, actions: Array, threads: int = 1) -> tuple[Array, bool]:
-        """Return the moves for a contiguous array of actions, and whether any action is NaN."""
-        flat = actions.reshape(-1, actions.shape[-1])
-        moves, has_nan = np.empty(flat.shape), np.zeros(1, np.bool_)
-        over_rows(threads, len(flat), _to_moves, flat, self.scales, moves, has_nan)
-        return moves.reshape(actions.shape), has_nan[0]
+        """Return the moves for a float array of actions, and whether any action is NaN."""
+        actions = np.ascontiguousarray(actions)
+        moves, tiles = np.empty(actions.shape), -(-actions.size // self._tile)
+        if threads == 1:
+            return moves, _to_moves(0, tiles, actions, self._tiled_scales, moves)
+        return moves, over_rows(threads, tiles, _to_moves, actions, self._tiled_scales, moves)
 
     def _entries(self, values: ArrayLike) -> Array:
         array = np.ascontiguousarray(values, float)

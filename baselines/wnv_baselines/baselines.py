@@ -11,7 +11,7 @@ from wnv_env import Market, State
 from wnv_env.arrays import Array
 
 Strategy: TypeAlias = Callable[[Any, State], Array]
-"""A method of a `Baselines` class that returns a role's physical moves, of shape `(rows, agents, entries)`."""
+"""A `Baselines` method that returns a role's physical moves, of shape `(rows, agents, entries)`."""
 
 Method = TypeVar("Method", bound=Callable[..., Any])
 

@@ -120,7 +120,7 @@ def load_actors(folder: str | os.PathLike[str], market: Market) -> dict[str, Act
     for role, actor in actors.items():
         if actor.features != market.roles[role].features:
             raise InputError(
-                f"{folder}: its {role} policy observes {len(actor.features)} features, but this scenario gives "
-                f"{len(market.roles[role].features)} others. Use the run's numbers of operators and resources."
+                f"{folder}: its {role} policy observes {len(actor.features)} features, and this scenario "
+                f"{len(market.roles[role].features)} others. Keep the run's operators and resources."
             )
     return actors

@@ -26,7 +26,7 @@ Settings = Annotated[
     Option("--set", metavar="KEY=VALUE", help="Override a scenario key, in TOML. May be repeated."),
 ]
 Baseline = Annotated[str, Option(help="A baseline from `wnv list`.")]
-Run = Annotated[Path | None, Option(metavar="DIR", help="A run folder. Roles that it lacks play --baseline.")]
+Run = Annotated[Path | None, Option(metavar="DIR", help="A run folder. Other roles play --baseline.")]
 Seed = Annotated[int, Option(help="Decides all that is random.")]
 Steps = Annotated[
     int | None, Option(help="Actions to learn from, over all roles. The default suits the task.")

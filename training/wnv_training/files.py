@@ -41,7 +41,7 @@ def write_json(path: Path, record: Mapping[str, Any]) -> None:
 
 
 def write_csv(path: Path, rows: Iterable[Mapping[str, Any]]) -> None:
-    """Write rows with the union of their keys. Text that a spreadsheet would run gets a leading apostrophe."""
+    """Write rows under all their keys. Text that a spreadsheet would run gets a leading apostrophe."""
 
     def inert(cell: Any) -> Any:
         return f"'{cell}" if isinstance(cell, str) and cell.startswith(tuple("=+-@\t\r")) else cell

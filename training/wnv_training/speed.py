@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable, Iterator
 from importlib import import_module
 from importlib.util import find_spec
+from pkgutil import iter_modules
 from typing import Any
 
 import gymnasium
@@ -101,8 +102,10 @@ def measure_speed() -> dict[str, Any]:
         "CartPole-v1": _play_vector(cartpole),
         "Pendulum-v1": _play_single(gymnasium.make("Pendulum-v1")),
     }
-    if find_spec("mpe2"):
-        yardsticks["simple_spread"] = _play_parallel(import_module("mpe2.simple_spread_v3").parallel_env())
+    if mpe2 := find_spec("mpe2"):
+        modules = [module.name for module in iter_modules(mpe2.submodule_search_locations)]
+        newest = max(name for name in modules if name.startswith("simple_spread_v"))
+        yardsticks["simple_spread"] = _play_parallel(import_module(f"mpe2.{newest}").parallel_env())
     if find_spec("mobile_env"):
         yardsticks["mobile-small-central-v0"] = _play_single(
             gymnasium.make("mobile_env:mobile-small-central-v0")

@@ -46,12 +46,17 @@ def _compile(function: Function, **options: Any) -> Function:
 
 def kernel(function: Function) -> Function:
     """Compile a function on first use. Import callees by name, so that the cache sees them change."""
-    return _compile(function)
+    return _compile(function, _nrt=True)
+
+
+def bare_kernel(function: Function) -> Function:
+    """Like `kernel`, for one that allocates no array: without reference counts, calls and loops cost less."""
+    return _compile(function, _nrt=False)
 
 
 def inline(function: Function) -> Function:
     """Like `kernel`, for a small function that is called in inner loops."""
-    return _compile(function, forceinline=True)
+    return _compile(function, _nrt=True, forceinline=True)
 
 
 @cache
@@ -60,14 +65,14 @@ def _pool(process_id: int, threads: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(threads - 1, thread_name_prefix="wnv")
 
 
-def over_rows(threads: int, rows: int, function: Callable[..., None], *arguments: Any) -> None:
-    """Call `function(start, stop, *arguments)` on slices of `range(rows)`, one slice for each thread."""
+def over_rows(threads: int, rows: int, function: Callable[..., Any], *arguments: Any) -> bool:
+    """Call `function(start, stop, *arguments)` on slices of `range(rows)`, one slice for each thread.
+
+    Returns whether any call returned something true.
+    """
     parts = min(threads, rows // _MIN_ROWS_PER_THREAD)
     if parts < 2:
-        function(0, rows, *arguments)
-        return
+        return bool(function(0, rows, *arguments))
     own, *others = pairwise(rows * part // parts for part in range(parts + 1))
     jobs = [_pool(os.getpid(), threads).submit(function, *span, *arguments) for span in others]
-    function(*own, *arguments)
-    for job in jobs:
-        job.result()
+    return any([function(*own, *arguments), *(job.result() for job in jobs)])

@@ -51,6 +51,9 @@ class Network:
         ]
         self._given_db = np.concatenate(gains_db)
         self._given = ~np.isnan(self._given_db)
+        self._has_given = self._given.any()
+        self._has_offsets = self._offset_db.high.any() or self._offset_db.low.any()
+        self._everyone = self.first_users(self._count.high[None])
         measured = scenario.measured.snr
         self._measured_db = np.array(measured.values) if measured else None
         self.parts = choose_parts(self)
@@ -81,9 +84,12 @@ class Network:
 
     def start(self, rows: int, rng: np.random.Generator) -> State:
         """Draw the users of `rows` new episodes."""
-        subscribers = np.ascontiguousarray(self.first_users(self._count(rows, rng)))
+        if self._count.varies:
+            subscribers = np.ascontiguousarray(self.first_users(self._count(rows, rng)))
+        else:
+            subscribers = self._everyone.repeat(rows, axis=0)
         state = {"round": np.zeros(rows, np.int64), "subscribers": subscribers, "users": subscribers}
-        if self._offset_db.high.any() or self._offset_db.low.any():
+        if self._has_offsets:
             state["offset_db"] = self._offset_db(rows, rng)[:, None, self.owner]
         if self._measured_db is not None:
             state["snr_row"] = rng.integers(
@@ -112,7 +118,7 @@ class Network:
         )
         gain_db = state["shadowing_db"] - spreading_db - scenario.reference_loss_db
         fading = state["fading"]
-        if self._given.any():
+        if self._has_given:
             gain_db = np.where(self._given, self._given_db, gain_db)
             if (
                 scenario.dynamics is None

@@ -1,6 +1,6 @@
 """A whole market as a PettingZoo Parallel or AEC environment."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -42,6 +42,17 @@ class NamedAgents:
             )
         self.observation_spaces = {agent: observation_spaces[role] for agent, (role, _) in self._seat.items()}
         self.action_spaces = {agent: action_spaces[role] for agent, (role, _) in self._seat.items()}
+        self._pad = pad
+        self._rows = {
+            role: [(name, (0, row)) for row, name in enumerate(names)] for role, names in batch.agents.items()
+        }
+        self._shapes = {
+            role: (1, len(names), *action_spaces[role].shape) for role, names in batch.agents.items()
+        }
+        self._is_acting = [
+            {agent: role in stage for agent, (role, _) in self._seat.items()} for stage in market.stages
+        ]
+        self._zeros, self._falses = dict.fromkeys(self._seat, 0.0), dict.fromkeys(self._seat, False)
 
     @property
     def max_cycles(self) -> int:
@@ -87,41 +98,47 @@ class NamedAgents:
         self.agents = list(self.possible_agents)
         self.renderer.record()
 
-    def _observations(self, role: str) -> Array:
-        batch = self.batch
-        views = batch.market.observe(batch.state, role, role in batch.movers)[0]
-        missing = self.observation_spaces[batch.agents[role][0]].shape[0] - views.shape[1]
-        return np.pad(views, ((0, 0), (0, missing))) if missing else views
+    def _observations(self, roles: Iterable[str]) -> dict[str, Array]:
+        batch, observations = self.batch, {}
+        observe, state, movers = batch.market.observe, batch.state, batch.movers
+        for role in roles:
+            views = observe(state, role, role in movers)
+            if self._pad:
+                missing = self.observation_spaces[batch.agents[role][0]].shape[0] - views.shape[2]
+                views = np.pad(views, ((0, 0), (0, 0), (0, missing)))
+            for name, index in self._rows[role]:
+                observations[name] = views[index]
+        return observations
 
     def _infos(self) -> dict[str, dict[str, Any]]:
-        movers, count = self.batch.movers, self.batch.round
-        return {
-            agent: {"is_acting": role in movers, "round": count} for agent, (role, _) in self._seat.items()
-        }
+        count, turns = self.batch.round, self._is_acting[self.batch.stage]
+        return {agent: {"is_acting": is_acting, "round": count} for agent, is_acting in turns.items()}
 
     def _checked(self, agent: str, action: Any) -> Array:
         if action is None:
             raise InputError(f"The action of {agent} is missing, and it is that agent's turn.")
         return as_actions(action, self.action_spaces[agent].shape, agent)
 
-    def _stacked(self, role: str, actions: Mapping[str, Any]) -> Array:
-        names = self.batch.agents[role]
-        try:
-            stacked = np.array([[actions[name] for name in names]])
-            valid = stacked.shape[2:] == self.action_spaces[names[0]].shape and stacked.dtype.kind == "f"
-        except (KeyError, ValueError):
-            valid = False
-        if not valid:  # the slow way names the agent at fault
-            stacked = np.array([[self._checked(name, actions.get(name)) for name in names]])
-        return stacked[:, :, : self.batch.action_spaces[role].shape[0]]
-
     def _advance(self, actions: Mapping[str, Any]) -> dict[str, float]:
         """Play a stage, and return every agent's reward."""
-        batch = self.batch
-        if not batch.advance({role: self._stacked(role, actions) for role in batch.movers}):
-            return dict.fromkeys(self._seat, 0.0)
+        batch, by_role = self.batch, {}
+        for role in batch.movers:
+            names = batch.agents[role]
+            try:
+                stacked = np.array([list(map(actions.get, names))])
+                valid = stacked.shape == self._shapes[role] and stacked.dtype.char in "fd"
+            except ValueError:
+                valid = False
+            if not valid:  # the slow way names the agent at fault
+                stacked = np.array([[self._checked(name, actions.get(name)) for name in names]])
+            by_role[role] = stacked[:, :, : batch.action_spaces[role].shape[0]] if self._pad else stacked
+        if not batch.commit(by_role):
+            return self._zeros.copy()
         self.renderer.record()
-        rewards = [reward for role in batch.agents for reward in batch.reward(role)[0].tolist()]
+        assert batch.cleared is not None
+        rewards: list[float] = []
+        for own in batch.market.roles.values():
+            rewards += batch.cleared[own.reward_key].tolist()[0]
         return dict(zip(self._seat, rewards, strict=True))
 
 
@@ -131,29 +148,21 @@ class MarketParallelEnv(NamedAgents, ParallelEnv):  # type: ignore[misc,unused-i
     def reset(self, seed: int | None = None, options: Any = None) -> tuple[dict[str, Array], dict[str, Any]]:
         """Begin an episode, and return observations and infos."""
         self._begin(seed)
-        return self._all_observations(), self._infos()
+        return self._observations(self._shapes), self._infos()
 
     def step(self, actions: Mapping[str, Any]) -> tuple[dict[str, Any], ...]:
         """Play one stage. Rewards are zero until the round clears, and the time limit truncates."""
         self.batch.require_episode()
-        if not isinstance(actions, dict | Mapping):
+        if not isinstance(actions, (dict, Mapping)):
             raise InputError(f"Actions are a dict by agent, with the keys {', '.join(self._seat)}.")
         if not actions.keys() <= self._seat.keys():
             for agent in actions:
                 self._known(agent)
         rewards = self._advance(actions)
+        truncations = self._falses.copy()
         if self.batch.truncated:
-            self.agents = []
-        ends = dict.fromkeys(self._seat, False), dict.fromkeys(self._seat, self.batch.truncated)
-        return self._all_observations(), rewards, *ends, self._infos()
-
-    def _all_observations(self) -> dict[str, Array]:
-        observations = {}
-        for role, names in self.batch.agents.items():
-            views = self._observations(role)
-            for row, name in enumerate(names):
-                observations[name] = views[row]
-        return observations
+            self.agents, truncations = [], dict.fromkeys(self._seat, True)
+        return self._observations(self._shapes), rewards, self._falses.copy(), truncations, self._infos()
 
 
 class MarketAECEnv(NamedAgents, AECEnv):  # type: ignore[misc,unused-ignore]
@@ -176,9 +185,9 @@ class MarketAECEnv(NamedAgents, AECEnv):  # type: ignore[misc,unused-ignore]
 
     def observe(self, agent: str) -> Array:
         """Return what an agent sees now."""
-        role, row = self._seat[self._known(agent)]
+        role, _ = self._seat[self._known(agent)]
         self._require_reset()
-        return self._observations(role)[row]
+        return self._observations([role])[agent]
 
     def step(self, action: Any) -> None:
         """Take the action of `agent_selection`, which is None once that agent is truncated."""

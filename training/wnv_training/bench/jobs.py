@@ -43,7 +43,7 @@ class Job:
 
 
 def run_job(job: Job) -> dict[str, Any]:
-    """Return `scores` by policy. A learner adds `curve` and `prices`, and its run's `files` if it has no folder."""
+    """Return `scores` by policy. A learner adds `curve`, `prices` and, without a folder, its `files`."""
     if job.algo and job.folder is None:
         with tempfile.TemporaryDirectory() as scratch:
             result = run_job(replace(job, folder=Path(scratch)))

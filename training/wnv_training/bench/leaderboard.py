@@ -10,7 +10,7 @@ from wnv_baselines.scores import estimate
 
 
 def _over_seeds(scores: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
-    """Return the mean of each figure, with its interval over seeds. One score keeps its own, over episodes."""
+    """Return each figure's mean, with its interval over seeds. One score keeps its own, over episodes."""
     names = list(scores[0]["ci95"])
     if len(scores) == 1:
         return {name: scores[0][name] for name in (*names, "ci95")}

@@ -106,7 +106,7 @@ class AuctionMarket(Market):
             order = np.lexsort((costs, needs.reshape(costs.shape)))
         else:
             order = np.argsort(costs, axis=1, kind="stable")
-        links = np.stack(np.divmod(order.astype(np.int32), np.int32(snr.shape[2])), axis=2)
+        links = np.stack(np.divmod(order.astype(np.uint32), np.uint32(snr.shape[2])), axis=2)
         return self._rematch(state | {"links": links, "user_needs": needs})
 
     def _rematch(self, state: State) -> State:
@@ -197,7 +197,7 @@ class AuctionMarket(Market):
     def report(self, state: State) -> dict[str, Any]:
         row = {key: values[0] for key, values in state.items()}
         chosen, won = row["bids"][:, 0].astype(int), row["awards"][:, 0].astype(int)
-        operators = []
+        operators: list[dict[str, Any]] = []
         for index, (host, inp) in enumerate(zip(row["hosts"], chosen, strict=True)):
             members = np.flatnonzero(row["owners"] == index)
             members = members[

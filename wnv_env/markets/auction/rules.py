@@ -116,7 +116,7 @@ def _at_reserve(book: Array, size: int, channels: float, reserve: float, mechani
         turns[entry] = round(book[entry, WON] - quota, 9) + 1e-10 * lot if mechanism == PROPORTIONAL else lot
     left = channels - book[:size, WON].sum()
     for _ in range(size):
-        entry = turns.argmin()
+        entry = int(turns.argmin())
         turns[entry] = math.inf
         more = min(book[entry, ASKED] - book[entry, WON], 1.0 if mechanism == PROPORTIONAL else math.inf)
         more = 0.0 if mechanism == RANDOM_WHOLE and more > left else min(more, left)
@@ -168,7 +168,7 @@ def run_auctions(
     awards: Array,
     sales: Array,
 ) -> None:
-    """Add each MVNO's channels, payment and worth to `awards`, and each InP's channels and revenue to `sales`."""
+    """Add MVNOs' channels, payments and worth to `awards`, and InPs' channels and revenue to `sales`."""
     book = np.empty((bids.shape[1], 5))
     for row in range(start, stop):
         for inp in range(len(channels)):

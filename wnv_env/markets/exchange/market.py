@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from wnv_env.arrays import Array, State, records, row_sums
+from wnv_env.arrays import Array, State, records
 from wnv_env.market import Market, Measures
 from wnv_env.markets.exchange import rules
 from wnv_env.markets.exchange.rounding import round_subchannels, user_utility
@@ -60,7 +60,7 @@ class ExchangeMarket(Market):
 
     def refresh(self, state: State) -> State:
         counts = self.network.by_party(state["users"])
-        state = state | {"log_snr": np.log(state["snr"][:, 0]), "user_count": row_sums(counts)}
+        state = state | {"log_snr": np.log(state["snr"][:, 0]), "guarantees": np.zeros(counts.shape)}
         facts = [counts / (self._price_scale * self._even)]
         for part in (1.0, 3.0):
             facts.append(
@@ -75,28 +75,23 @@ class ExchangeMarket(Market):
         if role != "controller":
             return state
         inp, mvno = state["inp.view"].copy(), state["mvno.view"].copy()
-        inp[:, :, 4] = mvno[:, :, 4] = log_features(state["controller.moves"][:, 0] / self._price_scale)
+        self.run(state, rules.show_price, state["controller.moves"], self._price_scale, inp, mvno)
         return state | {"inp.view": inp, "mvno.view": mvno}
 
     def clear(self, state: State) -> State:
-        price, shape = state["controller.moves"][:, 0], (len(state["round"]), len(self.parties))
-        held, excess = np.empty(shape), np.empty(shape[0])
-        orders = state["inp.moves"], state["mvno.moves"]
-        self.run(state, rules.trade, *orders, self.capacity, np.zeros(shape), held, excess)
-        utilities = self.appraise(state, held)
-        payoffs = utilities - price * held
-        return (
-            state
-            | {
-                "held": held,
-                "excess": excess,
-                "utilities": utilities,
-                "controller.reward": state["user_count"]
-                * (excess * excess * (-0.5 / self.capacity**2))[:, None],
-                "inp.reward": payoffs[:, :1] + price * self.capacity,  # (6)
-                "mvno.reward": payoffs[:, 1:],  # (7)
-            }
-        )
+        rows, parties = shape = state["guarantees"].shape
+        held, excess, payoffs = np.empty(shape), np.empty(rows), np.empty((rows, parties + 1))
+        users = state["log_snr"], state["users"], self.network.first, self._log_bps, self.capacity
+        moves = state["controller.moves"], state["inp.moves"], state["mvno.moves"]
+        self.run(state, rules.settle, *users, *moves, state["guarantees"], held, excess, payoffs)
+        return {
+            **state,
+            "held": held,
+            "excess": excess,
+            "inp.reward": payoffs[:, :1],
+            "mvno.reward": payoffs[:, 1:-1],
+            "controller.reward": payoffs[:, -1:],
+        }
 
     def carry(self, state: State, rng: np.random.Generator) -> State:
         view = state["controller.view"].copy()
@@ -107,9 +102,8 @@ class ExchangeMarket(Market):
     def measures(self, state: State) -> Measures:
         price = state["controller.moves"][:, 0]
         revenue = price[:, 0] * state["held"][:, 1:].sum(axis=1)
-        return Measures(
-            state["utilities"].sum(axis=1), revenue, revenue, state["held"] / self.capacity, price
-        )
+        welfare = state["inp.reward"][:, 0] + state["mvno.reward"].sum(axis=1)  # payments cancel
+        return Measures(welfare, revenue, revenue, state["held"] / self.capacity, price)
 
     def report(self, state: State) -> dict[str, Any]:
         active, hertz = state["users"][0] > 0.0, self.scenario.subchannel_hz

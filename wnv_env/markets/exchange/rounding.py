@@ -28,7 +28,7 @@ def round_subchannels(amounts: Array, snr: Array, owner: Array, total: int, subc
         return now - after, user
 
     def hand_out(members: Array, due: int) -> None:
-        claims = sorted(claim(user) for user in np.flatnonzero(members))
+        claims = sorted(claim(user) for user in np.flatnonzero(members).tolist())
         for _ in range(due - whole[members].sum()):
             user = claims[0][1]
             whole[user] += 1

@@ -7,7 +7,7 @@ active slots from `first` to `stop`.
 import math
 
 from wnv_env.arrays import Array
-from wnv_env.numerics.compiling import inline, kernel
+from wnv_env.numerics.compiling import bare_kernel, inline
 from wnv_env.numerics.curves import log_rate_demand
 from wnv_env.numerics.rationing import ration
 from wnv_env.roles import bounded, log_feature
@@ -48,7 +48,7 @@ def log_shadow_price(log_snr: Array, users: Array, row: int, first: int, stop: i
         slope = min(max((before - excess) / move, 0.5), 1.0) if attempt > 0 else 0.9
         move = excess / slope
         x += move
-        if abs(move) < 1e-8:
+        if abs(move) < 1e-6:  # the error left after a secant step is far below the step
             break
     return x
 
@@ -70,7 +70,7 @@ def utility(
     return total
 
 
-@kernel
+@bare_kernel
 def wanted(
     start: int, stop: int, log_snr: Array, users: Array, first: Array, prices: Array, amounts: Array
 ) -> None:
@@ -83,7 +83,7 @@ def wanted(
             )
 
 
-@kernel
+@bare_kernel
 def appraise(
     start: int,
     stop: int,
@@ -101,8 +101,8 @@ def appraise(
             utilities[row, party] = utility(log_snr, users, row, low, high, held[row, party], log_bps)
 
 
-@kernel
-def trade(
+@inline
+def _trade(
     start: int,
     stop: int,
     supply: Array,
@@ -123,7 +123,42 @@ def trade(
         excess[row] = total - supply[row, 0, 0]
 
 
-@kernel
+@bare_kernel
+def settle(
+    start: int,
+    stop: int,
+    log_snr: Array,
+    users: Array,
+    first: Array,
+    log_bps: float,
+    capacity: float,
+    prices: Array,
+    supply: Array,
+    demand: Array,
+    guarantees: Array,
+    held: Array,
+    excess: Array,
+    payoffs: Array,
+) -> None:
+    """Trade, and fill in the payoffs of the InP (6), the MVNOs (7) and the controller, in that order."""
+    _trade(start, stop, supply, demand, capacity, guarantees, held, excess)
+    appraise(start, stop, log_snr, users, first, log_bps, held, payoffs)
+    for row in range(start, stop):
+        payoffs[row, -1] = -0.5 * users[row].sum() * (excess[row] / capacity) ** 2
+        for party in range(held.shape[1]):
+            payoffs[row, party] -= prices[row, 0, 0] * (held[row, party] - (capacity if party == 0 else 0.0))
+
+
+@bare_kernel
+def show_price(start: int, stop: int, prices: Array, scale: float, inp: Array, mvnos: Array) -> None:
+    """Write the posted price into the traders' views."""
+    for row in range(start, stop):
+        inp[row, 0, 4] = log_feature(prices[row, 0, 0] / scale)
+        for mvno in range(mvnos.shape[1]):
+            mvnos[row, mvno, 4] = inp[row, 0, 4]
+
+
+@bare_kernel
 def show_outcome(
     start: int,
     stop: int,

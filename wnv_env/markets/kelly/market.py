@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from wnv_env.arrays import Array, State, records, row_sums
+from wnv_env.arrays import Array, State, records
 from wnv_env.market import Market, Measures
 from wnv_env.markets.kelly import rules, valuation
 from wnv_env.markets.kelly.scenario import KellyScenario
@@ -79,25 +79,32 @@ class KellyMarket(Market):
         ladder, last = self.ladders(state, self.network.first)
         view = state["mvno.view"].copy()
         state = state | {"ladder": ladder, "last": last, "mvno.view": view}
-        for probe, part in enumerate((0.4, 1.0, 2.0)):
-            slopes = self.appraise(state, np.full(state["penalties"].shape, part / self.shape[0]))[1]
-            view[:, :, rules.MARGINALS + probe :: rules.WIDTH] = log_features(slopes / self._total_bid_scale)
+        probes = np.empty((3, *state["penalties"].shape))
+        for shares, part in zip(probes, (0.4, 1.0, 2.0), strict=True):
+            shares.fill(part / self.shape[0])
+            shares[:] = self.appraise(state, shares)[1]
+        by_resource = view[:, :, rules.MARGINALS :].reshape(*probes.shape[1:], rules.WIDTH)
+        by_resource[..., :3] = log_features(probes / self._total_bid_scale).transpose(1, 2, 3, 0)
         return state
 
     def post(self, state: State, role: str) -> State:
         if role == "mvno":
             return state
-        penalties, view = np.empty_like(state["penalties"]), state["mvno.view"].copy()
+        penalties, view = np.empty(state["penalties"].shape), state["mvno.view"].copy()
         self.run(state, rules.post_penalties, state["inp.moves"], penalties, view)
         return state | {"penalties": penalties, "mvno.view": view}
 
     def clear(self, state: State) -> State:
         bids = state["mvno.moves"]
-        shares, payments = np.empty(bids.shape), np.zeros(bids.shape[:2])
-        self.run(state, rules.share_out, bids, state["penalties"], shares, payments)
-        values = self.appraise(state, shares)[0]
-        rewards = {"mvno.reward": values - payments, "inp.reward": row_sums(values)}
-        return state | {"shares": shares, "values": values, "payments": payments} | rewards
+        shape = bids.shape
+        shares, slopes = np.empty(shape), np.empty(shape)
+        payoffs, welfare = np.empty(shape[:2]), np.empty((shape[0], 1))
+        users = state["ladder"], self.network.first, state["last"], self.rate_scale
+        self.run(state, rules.settle, *users, bids, state["penalties"], shares, slopes, payoffs, welfare)
+        return {**state, "shares": shares, "slopes": slopes, "mvno.reward": payoffs, "inp.reward": welfare}
+
+    def _payments(self, state: State) -> Array:
+        return (state["mvno.moves"] * state["penalties"]).sum(axis=2)
 
     def carry(self, state: State, rng: np.random.Generator) -> State:
         mvno, inp = state["mvno.view"].copy(), state["inp.view"].copy()
@@ -106,12 +113,12 @@ class KellyMarket(Market):
         return state | {"mvno.view": mvno, "inp.view": inp}
 
     def measures(self, state: State) -> Measures:
-        revenue = state["payments"].sum(axis=1)
+        revenue = self._payments(state).sum(axis=1)
         holdings, bids = state["shares"][:, :, 0], state["mvno.moves"][:, :, 0]
-        return Measures(state["values"].sum(axis=1), revenue, revenue, holdings, bids)
+        return Measures(state["inp.reward"][:, 0], revenue, revenue, holdings, bids)
 
     def report(self, state: State) -> dict[str, Any]:
-        scenario, slopes = self.scenario, self.appraise(state, state["shares"])[1][0]
+        scenario, slopes, payments = self.scenario, state["slopes"][0], self._payments(state)[0]
         capacities = {"bandwidth_hz": scenario.bandwidth_hz, "power_w": scenario.tx_power_w}
         operators = []
         for index, shares in enumerate(state["shares"][0]):
@@ -127,8 +134,8 @@ class KellyMarket(Market):
             operators.append(
                 {name: values.sum() for name, values in users.items()}
                 | {
-                    "valuation": state["values"][0, index],
-                    "payment": state["payments"][0, index],
+                    "valuation": state["mvno.reward"][0, index] + payments[index],
+                    "payment": payments[index],
                     "payoff": state["mvno.reward"][0, index],
                     "bids": state["mvno.moves"][0, index],
                     "penalties": state["penalties"][0, index],

@@ -4,7 +4,8 @@ Bids, penalties and shares have the shape `(rows, operators, resources)`.
 """
 
 from wnv_env.arrays import Array
-from wnv_env.numerics.compiling import kernel
+from wnv_env.markets.kelly.valuation import appraise
+from wnv_env.numerics.compiling import bare_kernel, inline
 from wnv_env.roles import bounded, log_feature
 
 # These two keep an equilibrium in being when only one MVNO is left bidding.
@@ -25,7 +26,7 @@ WIDTH = len(RESOURCE_FEATURES)
 MARGINALS, _PENALTY, _LAST_PENALTY, _LAST_SHARE, _LAST_RIVALS = 2, 5, 6, 7, 8
 
 
-@kernel
+@bare_kernel
 def post_penalties(start: int, stop: int, weights: Array, penalties: Array, mvno_view: Array) -> None:
     """Scale the InP's weights to penalties of mean 1 for each resource, and show each MVNO its own."""
     _, operators, resources = penalties.shape
@@ -40,9 +41,9 @@ def post_penalties(start: int, stop: int, weights: Array, penalties: Array, mvno
                 mvno_view[row, operator, _PENALTY + resource * WIDTH] = log_feature(penalty)
 
 
-@kernel
-def share_out(start: int, stop: int, bids: Array, penalties: Array, shares: Array, payments: Array) -> None:
-    """Share each resource in proportion to bids (5), and charge each bid times its penalty (6)."""
+@inline
+def _share_out(start: int, stop: int, bids: Array, shares: Array) -> None:
+    """Share each resource in proportion to bids (5)."""
     _, operators, resources = bids.shape
     for resource in range(resources):
         for row in range(start, stop):
@@ -51,10 +52,38 @@ def share_out(start: int, stop: int, bids: Array, penalties: Array, shares: Arra
                 total += bids[row, operator, resource]
             for operator in range(operators):
                 shares[row, operator, resource] = bids[row, operator, resource] / total
-                payments[row, operator] += bids[row, operator, resource] * penalties[row, operator, resource]
 
 
-@kernel
+@bare_kernel
+def settle(
+    start: int,
+    stop: int,
+    ladder: Array,
+    first: Array,
+    last: Array,
+    rate_scale: float,
+    bids: Array,
+    penalties: Array,
+    shares: Array,
+    slopes: Array,
+    payoffs: Array,
+    welfare: Array,
+) -> None:
+    """Share the resources out, and charge each bid times its penalty (6). The InP's payoff is the welfare."""
+    _share_out(start, stop, bids, shares)
+    appraise(start, stop, ladder, first, last, rate_scale, shares, payoffs, slopes)
+    for row in range(start, stop):
+        total = 0.0
+        for operator in range(bids.shape[1]):
+            payoff = payoffs[row, operator]
+            total += payoff
+            for resource in range(bids.shape[2]):
+                payoff -= bids[row, operator, resource] * penalties[row, operator, resource]
+            payoffs[row, operator] = payoff
+        welfare[row, 0] = total
+
+
+@bare_kernel
 def show_outcome(
     start: int, stop: int, bids: Array, shares: Array, penalties: Array, scale: float, mvno: Array, inp: Array
 ) -> None:

@@ -7,7 +7,7 @@ whole band at one nat. An operator's users are the rows `first` to `stop` of `la
 import math
 
 from wnv_env.arrays import Array
-from wnv_env.numerics.compiling import inline, kernel
+from wnv_env.numerics.compiling import bare_kernel, inline, kernel
 from wnv_env.numerics.curves import cheapest_mix
 from wnv_env.numerics.search import find_root, next_root
 from wnv_env.numerics.sorting import sort_column
@@ -19,7 +19,7 @@ WORTH = 2  # the operator's valuation at that share
 _TINY = 1e-30
 
 
-@kernel
+@bare_kernel
 def build_ladders(
     start: int,
     stop: int,
@@ -60,8 +60,9 @@ def bandwidth_value(ladder: Array, row: int, first: int, stop: int, share: float
     while ladder[row, top, ENTRY] > share:
         top -= 1
     served, floor = top - first + 1, ladder[row, top, FLOOR]
-    depth = (share - ladder[row, top, ENTRY]) / served
-    return ladder[row, top, WORTH] + served * math.log1p(depth / floor), 1.0 / (floor + depth)
+    rise = (share - ladder[row, top, ENTRY]) / (served * floor)
+    gain = math.log(1.0 + rise) if rise > 0.01 else math.log1p(rise)  # log1p is the slower
+    return ladder[row, top, WORTH] + served * gain, 1.0 / (floor + floor * rise)
 
 
 @inline
@@ -116,7 +117,7 @@ def joint_value(
     return value, ratio / level, 1.0 / level
 
 
-@kernel
+@bare_kernel
 def appraise(
     start: int,
     stop: int,
@@ -129,14 +130,16 @@ def appraise(
     slopes: Array,
 ) -> None:
     """Fill in each operator's valuation of `shares[row, operator]`, and its slope in each resource."""
+    if shares.shape[2] == 1:
+        for operator in range(shares.shape[1]):
+            for row in range(start, stop):
+                values[row, operator], slopes[row, operator, 0] = bandwidth_value(
+                    ladder, row, first[operator], last[row, operator], shares[row, operator, 0]
+                )
+        return
     for row in range(start, stop):
         for operator in range(shares.shape[1]):
-            low, end, bandwidth = first[operator], last[row, operator], shares[row, operator, 0]
-            if shares.shape[2] == 1:
-                values[row, operator], slopes[row, operator, 0] = bandwidth_value(
-                    ladder, row, low, end, bandwidth
-                )
-            else:
-                values[row, operator], slopes[row, operator, 0], slopes[row, operator, 1] = joint_value(
-                    ladder, row, low, end, rate_scale, bandwidth, shares[row, operator, 1]
-                )
+            bandwidth, power = shares[row, operator, 0], shares[row, operator, 1]
+            values[row, operator], slopes[row, operator, 0], slopes[row, operator, 1] = joint_value(
+                ladder, row, first[operator], last[row, operator], rate_scale, bandwidth, power
+            )

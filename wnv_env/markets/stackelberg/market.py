@@ -104,7 +104,7 @@ class StackelbergMarket(Market):
         return Measures(welfare, revenue, revenue, state["delivered"] / self.capacity, state["prices"])
 
     def report(self, state: State) -> dict[str, Any]:
-        operators = []
+        operators: list[dict[str, Any]] = []
         for index, (price, delivered) in enumerate(
             zip(state["prices"][0], state["delivered"][0], strict=True)
         ):

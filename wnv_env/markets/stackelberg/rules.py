@@ -6,7 +6,7 @@ An MVNO's `strength` is the paper's `G`: the sum of its users' SNRs on one subch
 import math
 
 from wnv_env.arrays import Array
-from wnv_env.numerics.compiling import inline, kernel
+from wnv_env.numerics.compiling import bare_kernel, inline, kernel
 from wnv_env.numerics.rationing import ration
 from wnv_env.numerics.search import find_root, next_root
 from wnv_env.roles import bounded, log_feature
@@ -47,7 +47,7 @@ def _subchannels_for(target: float, strength: float, capacity: float, shannon: b
     return math.exp(search.x)
 
 
-@kernel
+@bare_kernel
 def apply_contracts(
     start: int,
     stop: int,
@@ -70,7 +70,7 @@ def apply_contracts(
             )
 
 
-@kernel
+@bare_kernel
 def post_prices(
     start: int, stop: int, asked: Array, price_caps: Array, prices: Array, mvno_view: Array
 ) -> None:
@@ -81,7 +81,7 @@ def post_prices(
             mvno_view[row, mvno, 4] = bounded(prices[row, mvno] / PRICE_UNIT)
 
 
-@kernel
+@bare_kernel
 def deliver(
     start: int,
     stop: int,
@@ -109,7 +109,7 @@ def deliver(
         revenue[row, 0] = total
 
 
-@kernel
+@bare_kernel
 def show_outcome(
     start: int,
     stop: int,

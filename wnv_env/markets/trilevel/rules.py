@@ -7,7 +7,7 @@ user's SNR is that of one share on one subchannel. Prices here are per subchanne
 import math
 
 from wnv_env.arrays import Array
-from wnv_env.numerics.compiling import inline, kernel
+from wnv_env.numerics.compiling import bare_kernel, inline
 from wnv_env.numerics.curves import cheapest_mix
 from wnv_env.roles import log_feature
 
@@ -84,7 +84,7 @@ def wholesaler_payoff(weight: float, revenue: float, utility: float, load: float
     return weight * revenue + (1.0 - weight) * utility - (fine * math.log(load) if load > 1.0 else 0.0)
 
 
-@kernel
+@bare_kernel
 def settle(
     start: int,
     stop: int,
@@ -123,7 +123,7 @@ def settle(
         inp_payoff[row, 0] = wholesaler_payoff(inp_weight, revenue, all_utility, load, fines[row])
 
 
-@kernel
+@bare_kernel
 def deliver(
     start: int,
     stop: int,
@@ -149,7 +149,7 @@ def deliver(
             deliveries[row, slot, UTILITY] = -top * math.expm1(-received)
 
 
-@kernel
+@bare_kernel
 def show_prices(start: int, stop: int, wholesale: Array, share_w: float, scale: float, view: Array) -> None:
     """Write the wholesale prices into the MVNOs' view."""
     for row in range(start, stop):
@@ -161,7 +161,7 @@ def show_prices(start: int, stop: int, wholesale: Array, share_w: float, scale: 
             view[row, mvno, 1], view[row, mvno, 2] = subchannel, power
 
 
-@kernel
+@bare_kernel
 def show_outcome(
     start: int, stop: int, orders: Array, capacity: float, mvno_view: Array, view: Array
 ) -> None:
