@@ -95,7 +95,10 @@ def read_run(folder: str | os.PathLike[str]) -> dict[str, Any]:
         raise InputError(
             f"{folder} is not a run folder, as it has no {RECORD}. `wnv train --out` writes one."
         )
-    return read_json(path, "scenario", "roles", "finished")
+    record = read_json(path, "scenario", "roles", "finished")
+    if not isinstance(record["scenario"], dict) or not isinstance(record["roles"], list):
+        raise InputError(f"{path}: no valid `scenario` or `roles`: the file is damaged.")
+    return record
 
 
 def run_scenario(folder: str | os.PathLike[str]) -> Scenario:

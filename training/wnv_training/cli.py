@@ -186,7 +186,7 @@ def train(
             scenario, out, algo=algo, steps=steps, seed=seed, role=role, gamma=gamma, on_progress=show
         )
     print(
-        f"Trained {', '.join(record['roles'])} for {record['steps']:,} steps in {record['cpu_seconds']:.0f} s."
+        f"Trained {', '.join(record['roles'])}: {record['steps']:,} steps in {record['cpu_seconds']:.0f} s."
     )
     print(f"Score it with: wnv eval --run {shlex.quote(str(out))}")
 

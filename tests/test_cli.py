@@ -1,0 +1,122 @@
+import os
+import subprocess
+import sys
+
+import pytest
+from commands import wnv, wnv_json
+from PIL import Image
+
+import wnv_baselines
+import wnv_env
+
+
+def test_help_loads_nothing_heavy():
+    code = "import sys, wnv_training.cli; print(sorted({'numpy', 'numba', 'torch'} & sys.modules.keys()))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
+    assert all(name in wnv("--help").stdout for name in ("list", "solve", "eval", "train", "bench", "speed"))
+
+
+def test_list_names_every_task_baseline_and_id():
+    text = wnv("list").stdout
+    for task in wnv_env.list_tasks():
+        assert all(name in text for name in (task, *wnv_baselines.list_baselines(task.split("/")[0])))
+    assert "wnv/ExchangeController-v0" in text
+    assert "wnv/Kelly-v0" in text
+
+
+def test_solve_prints_a_table_for_every_market():
+    text = wnv("solve", "kelly", "auction", "stackelberg", "trilevel", "exchange").stdout
+    assert text.count("welfare") == 5
+    assert "4,545,45" in text
+
+
+def test_set_reads_toml_and_bare_words():
+    settings = ["--set", "rate_model=shannon", "--set", "operators.0.users = 2", "--set", "max_price=1.5"]
+    (outcome,) = wnv_json("solve", "stackelberg", *settings, "--seed", 3)
+    expected = wnv_baselines.solve(
+        "stackelberg", seed=3, rate_model="shannon", max_price=1.5, **{"operators.0.users": 2}
+    )
+    assert outcome == {"task": "stackelberg"} | expected.to_dict()
+    assert len(outcome["operators"][0]["users"]) == 2
+
+
+def test_eval_agrees_with_evaluate():
+    arguments = "eval", "kelly/classic", "--baseline", "constant", "--episodes", 7, "--seed", 2
+    (scores,) = wnv_json(*arguments)
+    expected = wnv_baselines.evaluate("kelly/classic", "constant", 7, 2).to_dict()
+    assert scores == {"task": "kelly/classic", "policy": "constant"} | expected
+    assert f"{100 * scores['settled_regret']:.1f}"[:-1] in wnv(*arguments).stdout
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (["solve", "kely"], ["'kely'", "'kelly'"]),
+        (["solve", "kelly", "--set", "bandwith_hz=1"], ["bandwith_hz", "'bandwidth_hz'"]),
+        (["solve", "kelly", "--set", "bandwidth_hz=-1"], ["bandwidth_hz", "-1"]),
+        (["solve", "kelly", "--set", "tx_power_dbm=nan"], ["tx_power_dbm", "finite"]),
+        (["solve", "kelly", "--set", "operators=[{users=3}]"], ["operators", "at least 2"]),
+        (["solve", "kelly", "--set", "rounds"], ["key=value"]),
+        (["solve", "kelly", "--set", "measured.snr={file=a.csv}"], ["measured.snr", "quotes"]),
+        (["solve", "kelly", "--baseline", "gmk"], ["'gmk'", "'gkm'"]),
+        (["solve", "kelly", "--seed", "-1"], ["seed"]),
+        (["solve", "absent.toml"], ["absent.toml"]),
+        (["eval"], ["TASK"]),
+        (["eval", "kelly", "--episodes", "0"], ["episodes"]),
+        (["eval", "kelly", "--run", "."], ["not a run folder"]),
+        (["bench", "kelly", "--algo", "dqn"], ["'dqn'", "ppo"]),
+        (["bench", "kelly", "--seeds", "0"], ["seeds"]),
+        (["reproduce", "kely"], ["'kely'"]),
+        (["play", "kelly", "--out", "film.mp4"], [".gif"]),
+    ],
+)
+def test_bad_input_names_its_cause_and_writes_nothing(arguments, words, tmp_path):
+    done = wnv(*arguments, status=2, cwd=tmp_path)
+    assert all(word in done.stderr for word in words), done.stderr
+    assert not done.stdout
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_file_name_is_not_read_as_markup(tmp_path):
+    (tmp_path / "[bold]cell.toml").write_text('base = "kelly"')
+    assert "[bold]cell.toml" in wnv("solve", "[bold]cell.toml", cwd=tmp_path).stdout
+
+
+def test_play_writes_a_gif(tmp_path):
+    wnv("play", "exchange", "--baseline", "tatonnement", "--set", "rounds=3", "--out", tmp_path / "a.gif")
+    with Image.open(tmp_path / "a.gif") as gif:
+        assert gif.n_frames == 3
+
+
+def test_reproduce_prints_claims_and_draws(tmp_path):
+    assert "agrees" in wnv("reproduce", "stackelberg", "--out", tmp_path).stdout
+    assert list(tmp_path.rglob("*.png"))
+
+
+def test_speed_reports_each_view_against_its_yardstick():
+    (speed,) = wnv_json("speed")
+    assert list(speed["markets"]) == ["kelly", "auction", "stackelberg", "trilevel", "exchange"]
+    for figures in speed["markets"].values():
+        for view, yardstick in (("batch", "CartPole-v1"), ("seat", "Pendulum-v1")):
+            ratio = figures[f"{view}_rounds_per_s"] / speed["yardstick_steps_per_s"][yardstick]
+            assert figures[f"{view}_ratio"] == pytest.approx(ratio)
+
+
+def test_only_the_first_run_compiles_and_says_so(tmp_path):
+    fresh = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    assert "Compiling" in wnv("solve", "exchange", env=fresh).stderr
+    assert not wnv("solve", "exchange", env=fresh).stderr
+
+
+def test_everything_but_training_works_without_torch(tmp_path):
+    code = "import sys; sys.modules.update(torch=None, stable_baselines3=None); from wnv_training.cli import main; main()"
+
+    def run(*arguments):
+        return subprocess.run(
+            [sys.executable, "-c", code, *arguments], capture_output=True, text=True, cwd=tmp_path
+        )
+
+    assert run("eval", "kelly", "--episodes", "2").returncode == 0
+    refused = run("train", "kelly", "--out", "run")
+    assert refused.returncode == 2
+    assert "[train]" in refused.stderr
