@@ -78,7 +78,7 @@ def noise_at(progress: float, is_leader: bool) -> float:
     It shrinks geometrically, and further for a leader, whose best price often lies at a kink from which any
     noise pushes the mean away.
     """
-    first, last = (0.2, 0.005) if is_leader else (0.25, 0.015)
+    first, last = (0.2, 0.004) if is_leader else (0.25, 0.01)
     return float(first * (last / first) ** progress)
 
 

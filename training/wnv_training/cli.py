@@ -28,9 +28,7 @@ Settings = Annotated[
 Baseline = Annotated[str, Option(help="A baseline from `wnv list`.")]
 Run = Annotated[Path | None, Option(metavar="DIR", help="A run folder. Other roles play --baseline.")]
 Seed = Annotated[int, Option(help="Decides all that is random.")]
-Steps = Annotated[
-    int | None, Option(help="Actions to learn from, over all roles. The default suits the task.")
-]
+Steps = Annotated[int | None, Option(help="Actions to learn from, over all roles. The default suits --algo.")]
 Episodes = Annotated[int, Option(help="How many episodes to score.")]
 Json = Annotated[bool, Option("--json", help="Print JSON, one object a line.")]
 

@@ -17,8 +17,6 @@ from wnv_env.arrays import Array
 from wnv_env.views.seats import Rule, Seats
 from wnv_training.vec_env import SeatsVecEnv
 
-CLIP = 50.0  # in mean absolute rewards: one ruinous move must not drown a batch
-
 
 class CreditedVecEnv(SeatsVecEnv):
     """Seats whose reward is what the sampled action earned beyond the policy's mean action.
@@ -68,12 +66,10 @@ class CreditedVecEnv(SeatsVecEnv):
         return payoffs
 
     def _scaled(self, rewards: Array) -> Array:
-        size = np.abs(rewards)
-        if self._scale > 0.0:
-            self._scale += 0.2 * (np.minimum(size, CLIP * self._scale).mean() - self._scale)
-        else:
-            self._scale = float(size.mean())
-        return np.clip(rewards / max(self._scale, 1e-300), -CLIP, CLIP)
+        # Nothing is clipped: rare ruinous moves are just what a follower must learn to avoid.
+        size = float(np.abs(rewards).mean())
+        self._scale += (0.2 if self._scale else 1.0) * (size - self._scale)
+        return rewards / max(self._scale, 1e-300)
 
     def _infos(self, observations: Array) -> list[dict[str, Any]]:
         # SB3 bootstraps each truncated row with a call of its own, which a discount of 0 would only waste.

@@ -18,6 +18,7 @@ TITLES = {
     "utilisation": "utilisation",
     "payoff": "payoff",
     "reference_payoff": "reference's payoff",
+    "payoff_gap": "difference",
 }
 
 

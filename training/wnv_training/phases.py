@@ -16,7 +16,7 @@ from wnv_training.algorithms import anneal, build_model, live_actor, noise_at
 from wnv_training.credit import CreditedVecEnv
 from wnv_training.plan import ALGORITHMS, Plan
 
-_WILD_SHARE = 0.25
+_WILD_SHARE = 0.5
 _TRAINING_STREAM = 2  # a spawn key, so that no evaluation seed gives the training episodes
 
 
@@ -59,7 +59,7 @@ def _opponents(
     is_earlier = True
     for stage in market.stages:
         is_earlier &= role not in stage
-        for other in plan.shares.keys() & stage:
+        for other in set(plan.roles) & set(stage):
             if is_earlier:
                 jitter = noise_at(progress, is_leader=False)
                 rules[other] = VariedLeader(market, other, rules[other] if other in actors else None, jitter)
@@ -81,12 +81,10 @@ def train_phase(
 
     The result depends on the arguments alone, so a resumed run ends exactly as an unbroken one.
     """
-    steps, agents = plan.phase_steps(role), len(market.roles[role].agents)
+    steps, agents = plan.phase_steps, len(market.roles[role].agents)
     seats = min(ALGORITHMS[plan.algo].seats, steps // 32)
     batch = BatchEnv(market, max(min(seats // agents, limits.MAX_BATCH_CELLS // market.scenario.cells()), 1))
-    stream = np.random.SeedSequence(
-        plan.seed, spawn_key=(_TRAINING_STREAM, cycle, list(plan.shares).index(role))
-    )
+    stream = np.random.SeedSequence(plan.seed, spawn_key=(_TRAINING_STREAM, cycle, plan.roles.index(role)))
     batch.rounds, batch.rng = plan.rounds, np.random.default_rng(stream)
     others = _opponents(market, plan, role, actors, cycle / plan.cycles)
     env = CreditedVecEnv(Seats(batch, role, others), patient=plan.gamma > 0.0)

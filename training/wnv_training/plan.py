@@ -11,15 +11,15 @@ from wnv_env.errors import suggest
 class Budget(NamedTuple):
     """An algorithm's appetite for data."""
 
-    steps: int  # by default, for a leader or for a role that has none; a follower gets half
+    steps: int  # by default, shared evenly among a market's roles
     seats: int  # agents that act at once
 
 
 ALGORITHMS = {
-    "ppo": Budget(2_000_000, 512),
-    "sac": Budget(400_000, 64),
-    "td3": Budget(400_000, 64),
-    "a2c": Budget(2_000_000, 128),
+    "ppo": Budget(4_000_000, 512),
+    "sac": Budget(600_000, 64),
+    "td3": Budget(600_000, 64),
+    "a2c": Budget(4_000_000, 128),
 }
 _CYCLES = 8
 _MYOPIC_ROUNDS = 8  # an unchanging market has nothing new to teach after a few rounds
@@ -31,7 +31,7 @@ class Plan:
 
     Attributes:
         steps: The actions to learn from, over all roles and agents.
-        shares: Each learning role's part of the steps.
+        roles: Those that learn, each from as many steps.
         rounds: The length of a training episode.
     """
 
@@ -39,7 +39,7 @@ class Plan:
     steps: int
     seed: int
     gamma: float
-    shares: dict[str, float]
+    roles: list[str]
     cycles: int
     rounds: int
 
@@ -50,12 +50,13 @@ class Plan:
             "steps": self.steps,
             "seed": self.seed,
             "gamma": self.gamma,
-            "roles": list(self.shares),
+            "roles": self.roles,
         }
 
-    def phase_steps(self, role: str) -> int:
-        """Return a role's steps in one cycle."""
-        return max(round(self.steps * self.shares[role] / self.cycles), 1)
+    @property
+    def phase_steps(self) -> int:
+        """One role's steps in one cycle."""
+        return max(round(self.steps / len(self.roles) / self.cycles), 1)
 
 
 def make_plan(
@@ -69,21 +70,13 @@ def make_plan(
         raise InputError(f"This scenario has no role {role!r}. {suggest(role, market.roles)}")
     if not 0.0 <= gamma < 1.0:
         raise InputError(f"`gamma` must be at least 0 and below 1, but is {gamma}.")
-    weights = {
-        name: 1.0 if stage == market.stages[0] else 0.5
-        for stage in reversed(market.stages)
-        for name in stage
-        if role in (None, name)
-    }
-    total = sum(weights.values())
-    steps = (
-        round(ALGORITHMS[algo].steps * total) if steps is None else whole_number("steps", steps, 1, 10**12)
-    )
+    roles = [name for stage in reversed(market.stages) for name in stage if role in (None, name)]
+    usual = ALGORITHMS[algo].steps * len(roles) // len(market.roles)
+    steps = usual if steps is None else whole_number("steps", steps, 1, 10**12)
     cycles = max(min(_CYCLES, steps // 2048), steps // 1_000_000, 1)
     # Patience needs whole episodes, and analytic opponents are solved anew for each episode.
-    is_short = gamma == 0.0 and len(weights) == len(market.roles)
+    is_short = gamma == 0.0 and len(roles) == len(market.roles)
     rounds = min(market.scenario.rounds, _MYOPIC_ROUNDS if is_short else limits.MAX_ROUNDS)
-    shares = {name: weight / total for name, weight in weights.items()}
     return Plan(
-        algo, steps, whole_number("seed", seed, 0, limits.MAX_SEED), float(gamma), shares, cycles, rounds
+        algo, steps, whole_number("seed", seed, 0, limits.MAX_SEED), float(gamma), roles, cycles, rounds
     )

@@ -48,7 +48,7 @@ def train(
         task: A preset's name, the path of a TOML file, or a scenario.
         out: The run folder.
         algo: `"ppo"`, `"sac"`, `"td3"` or `"a2c"`.
-        steps: How many actions to learn from, over all roles. The default suits the algorithm and the market.
+        steps: How many actions to learn from, over all roles. The default suits the algorithm.
         seed: Decides the whole run.
         role: Train only this role, against the reference in the others.
         gamma: The discount. At 0 agents care for the present round, as regret does; patient ones may collude.
@@ -87,7 +87,7 @@ def _run_cycles(
     market: Market, plan: Plan, folder: Path, on_progress: Callable[[float, float | None], None]
 ) -> Checkpoint:
     checkpoint = Checkpoint.load(folder)
-    done = len(checkpoint.curve) * sum(map(plan.phase_steps, plan.shares))
+    done = len(checkpoint.curve) * len(plan.roles) * plan.phase_steps
 
     def on_steps(steps: int) -> None:
         on_progress(
@@ -97,12 +97,12 @@ def _run_cycles(
 
     for cycle in range(len(checkpoint.curve), plan.cycles):
         began = time.process_time()
-        for role in plan.shares:
+        for role in plan.roles:
             trained = train_phase(
                 market, plan, cycle, role, checkpoint.models.get(role), checkpoint.actors, on_steps
             )
             checkpoint.models[role], checkpoint.actors[role] = trained
-            done += plan.phase_steps(role)
+            done += plan.phase_steps
         checkpoint.curve.append({"steps": done} | _regrets(market, checkpoint.actors))
         checkpoint.cpu_seconds += time.process_time() - began
         _log_to_tensorboard(folder, checkpoint.curve[-1])

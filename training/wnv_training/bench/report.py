@@ -30,6 +30,7 @@ whole market; <b>local</b> ones and <b>learners</b> know only what their agents 
 over seeds for a learner with several, and otherwise over episodes.</p>
 """
 _OUTCOMES = ("settled_regret", "regret", "welfare_lost", "revenue", "fairness", "utilisation")
+_ROLE_FIGURES = ("settled_regret", "payoff", "reference_payoff", "payoff_gap")
 
 
 def _image(png: bytes, description: str) -> str:
@@ -51,21 +52,14 @@ def _table(caption: str, titles: Iterable[str], rows: plots.Rows, cells: Sequenc
 
 def _section(task: str, rows: plots.Rows, learners: plots.Rows) -> str:
     outcomes = [[figure(row, name) for name in _OUTCOMES] for row in rows]
-    columns = [
-        (role, name) for role in rows[0]["roles"] for name in ("settled_regret", "payoff", "payoff_gap")
-    ]
-    titles = [f"{role} {TITLES.get(name, 'vs reference')}" for role, name in columns]
-    payoffs = [[figure(row["roles"][role], name) for role, name in columns] for row in rows]
     parts = [
         f"<h2>{escape(task)}</h2>",
         _table("Outcome", (TITLES[name] for name in _OUTCOMES), rows, outcomes),
-        _table(
-            "By role: regret, one agent's payoff in a round, and its gap from the reference's",
-            titles,
-            rows,
-            payoffs,
-        ),
     ]
+    for role in rows[0]["roles"]:
+        cells = [[figure(row["roles"][role], name) for name in _ROLE_FIGURES] for row in rows]
+        caption = f"Role {role}: its part of the regret, and one agent's payoff in a round"
+        parts.append(_table(caption, (TITLES[name] for name in _ROLE_FIGURES), rows, cells))
     if learners:
         parts.append(_image(plots.learning(learners), f"Learning curves and learned prices on {task}"))
     return "\n".join(parts)

@@ -7,8 +7,8 @@ from wnv_env.markets.auction.rules import ASKED, BID, BIDDER, collect
 from wnv_env.numerics.compiling import inline, kernel
 from wnv_env.roles import bounded
 
-# An MVNO's view: the turn flag, `has_history`, `rota`, then these columns for each InP. The rota is a public
-# order that turns each round. Without one, bidders who see the same bargain all rush to it, or none dares.
+# An MVNO's view: the turn flag, `has_history`, `rota`, then these columns for each InP. The rota marks one
+# guest of each InP, in turn. Without it, bidders who see the same bargain all rush to it, or none dares.
 OFFER_FEATURES = ("is_host", "value", "need", "reserve_price", "last_price", "last_surplus", "last_advantage")
 SELLER_FEATURES = (
     "has_history",
@@ -58,7 +58,12 @@ def show_offers(
 ) -> None:
     """Write each MVNO's view, with what its need would cost at each InP if the rivals repeated their bids."""
     book, width, most = np.empty((bids.shape[1], 5)), len(OFFER_FEATURES), channels.max()
+    guests, ranks = np.empty(len(channels), np.int64), np.empty(bids.shape[1], np.int64)
     for row in range(start, stop):
+        guests[:] = 0
+        for mvno in range(bids.shape[1]):
+            ranks[mvno] = guests[hosts[row, mvno]]
+            guests[hosts[row, mvno]] += 1
         for inp in range(len(channels)):
             reserve, block = reserves[row, inp], 3 + inp * width
             size = collect(book, bids, row, inp, reserve, -1)
@@ -73,7 +78,7 @@ def show_offers(
                 view[row, mvno, block + 5] = bounded(4.0 * surplus / (price_unit * most))
         for mvno in range(bids.shape[1]):
             view[row, mvno, 1] = rounds[row] > 0
-            view[row, mvno, 2] = 2.0 * ((mvno + rounds[row]) % bids.shape[1]) / bids.shape[1] - 1.0
+            view[row, mvno, 2] = (ranks[mvno] + rounds[row]) % guests[hosts[row, mvno]] == 0
             at_home = view[row, mvno, 3 + hosts[row, mvno] * width + 5]
             for inp in range(len(channels)):
                 view[row, mvno, 3 + inp * width + 6] = view[row, mvno, 3 + inp * width + 5] - at_home

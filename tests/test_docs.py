@@ -1,0 +1,52 @@
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import wnv_env
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(
+        rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE
+    )
+
+
+def run(code, folder):
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, cwd=folder)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def test_the_readme_trains_an_agent(tmp_path):
+    (code,) = blocks(ROOT / "README.md", "python")
+    assert 0.0 < float(run(code, tmp_path)) < 0.005
+
+
+@pytest.mark.parametrize("name", ["environments", "scenarios", "evaluation", "training"])
+def test_the_manuals_code_runs(name, tmp_path):
+    code = blocks(ROOT / "docs" / f"{name}.md", "python")
+    assert code
+    run("\n".join(code), tmp_path)
+
+
+def test_the_manuals_scenario_loads(tmp_path):
+    (tmp_path / "cell.toml").write_text(blocks(ROOT / "docs" / "scenarios.md", "toml")[0])
+    assert wnv_env.load_scenario(tmp_path / "cell.toml").bandwidth_hz == 20e6
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for file, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        target = page.parent / file if file else page
+        assert target.exists(), file
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in [
+                re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings
+            ]
