@@ -1,6 +1,6 @@
 """The environment's part of the time of `wnv train`: python benchmarks/training_share.py
 
-It counts all time inside the markets' rules, also where the control variate or the curve of regret calls them.
+It counts all time inside the markets' rules, also for the control variate and the curve of regret.
 """
 
 import tempfile

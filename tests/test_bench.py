@@ -9,11 +9,11 @@ from html.parser import HTMLParser
 import numpy as np
 import psutil
 import pytest
-from commands import start_wnv, wait_for, wnv
 from distributed import Client, LocalCluster
 from scipy import stats
 
 import wnv_baselines
+from commands import start_wnv, wait_for, wnv
 from wnv_training.files import write_csv
 
 SMALL = "--steps", 6000, "--episodes", 4, "--set", "rounds=4"

@@ -3,11 +3,11 @@ import subprocess
 import sys
 
 import pytest
-from commands import wnv, wnv_json
 from PIL import Image
 
 import wnv_baselines
 import wnv_env
+from commands import wnv, wnv_json
 
 
 def test_help_loads_nothing_heavy():
@@ -93,6 +93,12 @@ def test_reproduce_prints_claims_and_draws(tmp_path):
     assert list(tmp_path.rglob("*.png"))
 
 
+def test_output_survives_a_windows_code_page(tmp_path):
+    (tmp_path / "λ.toml").write_text('base = "kelly"')
+    windows = os.environ | {"PYTHONIOENCODING": "cp1252"}
+    assert "?.toml" in wnv("solve", "λ.toml", cwd=tmp_path, env=windows).stdout
+
+
 def test_speed_reports_each_view_against_its_yardstick():
     (speed,) = wnv_json("speed")
     assert list(speed["markets"]) == ["kelly", "auction", "stackelberg", "trilevel", "exchange"]
@@ -109,7 +115,10 @@ def test_only_the_first_run_compiles_and_says_so(tmp_path):
 
 
 def test_everything_but_training_works_without_torch(tmp_path):
-    code = "import sys; sys.modules.update(torch=None, stable_baselines3=None); from wnv_training.cli import main; main()"
+    code = (
+        "import sys; sys.modules.update(torch=None, stable_baselines3=None);"
+        "from wnv_training.cli import main; main()"
+    )
 
     def run(*arguments):
         return subprocess.run(

@@ -4,12 +4,12 @@ import shutil
 
 import numpy as np
 import pytest
-from commands import start_wnv, wait_for, wnv, wnv_json
 from filelock import FileLock
 from stable_baselines3 import A2C, PPO, SAC, TD3
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 import wnv_env
+from commands import start_wnv, wait_for, wnv, wnv_json
 from wnv_baselines import evaluate, make_policy
 from wnv_baselines.policies import make_rules
 from wnv_baselines.runs import Actor
@@ -153,7 +153,7 @@ def test_a_killed_run_resumes_and_ends_like_an_unbroken_one(tmp_path):
     )
     assert progress[0] > 0.1
     assert resumed["curve"] == train("kelly/varied", tmp_path / "whole", steps=100_000)["curve"]
-    assert "Trained" in wnv(*arguments).stdout
+    assert "already finished" in wnv(*arguments).stdout
 
 
 @pytest.mark.parametrize(
@@ -178,7 +178,16 @@ def test_foreign_and_busy_folders_are_refused(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "bad", [{"algo": "dqn"}, {"role": "mvn"}, {"gamma": 1.0}, {"gamma": np.nan}, {"steps": 0}]
+    "bad",
+    [
+        {"algo": "dqn"},
+        {"role": "mvn"},
+        {"gamma": 1.0},
+        {"gamma": np.nan},
+        {"steps": 0},
+        {"gamma": "0.9"},
+        {"role": ["mvno"]},
+    ],
 )
 def test_bad_arguments_make_no_folder(bad, tmp_path):
     with pytest.raises(InputError, match=next(iter(bad))):
@@ -193,6 +202,7 @@ def test_bad_arguments_make_no_folder(bad, tmp_path):
         ("run.json", lambda data: data[:50], "not valid JSON"),
         ("run.json", lambda data: b"[]", "damaged"),
         ("run.json", lambda data: data.replace(b'"scenario": {', b'"scenario": 3, "x": {'), "damaged"),
+        ("run.json", lambda data: data.replace(b'"market_version": 0', b'"market_version": 7'), "version 7"),
         ("mvno.npz", lambda data: data[:50], "cannot read"),
     ],
 )
@@ -201,6 +211,27 @@ def test_a_damaged_run_is_named(run, file, damage, message, tmp_path):
     (copy / file).write_bytes(damage((run / file).read_bytes()))
     with pytest.raises(InputError, match=message):
         evaluate("kelly/classic", copy)
+    with pytest.raises(InputError):
+        train("kelly/classic", copy, steps=300_000, seed=1)
+
+
+def test_a_model_is_refused_where_it_does_not_fit(run):
+    model = PPO.load(run / "mvno.zip")
+    for policy in (model, {"mvno": model}):
+        with pytest.raises(InputError, match=r"observations of shape.*mvno has \d+ features"):
+            evaluate("kelly/power", policy)
+
+
+@pytest.mark.parametrize("bad", [{"num_envs": 8}, {"num_markets": 0}])
+def test_the_vec_env_is_sized_by_markets(bad):
+    with pytest.raises(InputError, match="num_markets"):
+        make_vec_env("kelly", **bad)
+
+
+def test_a_run_folder_belongs_after_its_own_flag(run):
+    assert "--run" in wnv("eval", run, status=2).stderr
+    assert "--run" in wnv("eval", "kelly/classic", "--baseline", run, status=2).stderr
+    assert "welfare" in wnv("play", "--run", run, "--set", "rounds=2").stdout
 
 
 @pytest.mark.parametrize(("task", "message"), [("exchange", "trained on kelly"), ("kelly/power", "features")])

@@ -18,7 +18,8 @@ from wnv_env.roles import FEATURE_BOUND
 def whole_number(name: str, value: Any, low: int, high: int) -> int:
     """Return `value` if it is a whole number in range, or raise an error that names it."""
     if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
-        raise InputError(f"`{name}` must be a whole number from {low:,} to {high:,}, but is {value!r}.")
+        most = f"{high:,}" if high < 10**15 else f"about {high:.0e}"
+        raise InputError(f"`{name}` must be a whole number from {low:,} to {most}, but is {value!r}.")
     return int(value)
 
 

@@ -33,9 +33,6 @@ def ranged(kind: type, **bounds: float) -> Any:
     return _one_or_many(Annotated[kind, Field(**bounds)], AfterValidator(_check_range))  # type: ignore[call-overload]
 
 
-Range: TypeAlias = float | list[float]
-
-
 def ends(value: Any) -> tuple[Any, Any]:
     """Return the lowest and highest value of a `ranged` key."""
     return (value[0], value[1]) if isinstance(value, list) else (value, value)

@@ -100,6 +100,8 @@ def _text(path: Path) -> str:
 
 def _read(task: str | os.PathLike[str]) -> dict[str, Any]:
     path = (registry.preset_path(task) if isinstance(task, str) else None) or Path(task)
+    if os.path.isfile(path / "run.json"):
+        raise InputError(f"{task} is a run folder, not a task. Give it as the policy, or after --run.")
     if isinstance(task, str) and not path.suffix and not os.path.isfile(path):
         names = [*registry.market_names(), *registry.list_tasks()]
         raise InputError(f"{task!r} is neither a task nor a scenario file. {suggest(task, names)}")
@@ -186,7 +188,7 @@ def _anchor_files(keys: dict[str, Any], folder: Path) -> None:
     """Make the paths of measured series absolute, taking relative ones from `folder`."""
     for _, series in _unread_series(keys):
         if isinstance(series.get("file"), str):
-            series["file"] = str((folder / series["file"]).absolute())
+            series["file"] = str((folder / os.path.expanduser(series["file"])).absolute())
 
 
 def _read_measurements(keys: dict[str, Any]) -> None:

@@ -70,12 +70,12 @@ def compare(
 
     `on_round(done, total)` is called after each round. The other arguments are those of `evaluate`.
     """
+    if not isinstance(policies, Mapping) or not policies:
+        raise InputError("`policies` must be a dict from names to policies, with at least one entry.")
     market = load_market(task, **overrides)
     most = min(limits.MAX_ENVS, limits.MAX_BATCH_CELLS // market.scenario.cells() // (len(policies) + 1))
     episodes = whole_number("episodes", episodes, 1, max(most, 1))
     seed = whole_number("seed", seed, 0, limits.MAX_SEED)
-    if not policies:
-        raise InputError("There are no policies to compare.")
     baselines, rounds = baselines_of(market), market.scenario.rounds
     reference = _Player(baselines, "reference", episodes, seed, with_regret=False)
     players = {name: _Player(baselines, policy, episodes, seed, True) for name, policy in policies.items()}

@@ -10,7 +10,7 @@ import numpy as np
 from wnv_baselines.baselines import Baselines
 from wnv_baselines.registry import baselines_of, list_baselines
 from wnv_baselines.rules import AnalyticRule, ConstantRule, ObservingRule, RandomRule
-from wnv_baselines.runs import load_actors
+from wnv_baselines.runs import RECORD, load_actors
 from wnv_env import BatchEnv, InputError, Market
 from wnv_env.arrays import Array
 from wnv_env.errors import suggest
@@ -34,7 +34,8 @@ def baseline_names(market: Market) -> list[str]:
 def check_baseline(market: Market, name: str) -> None:
     """Raise an error unless `name` chooses a baseline of the market."""
     if name not in (names := baseline_names(market)):
-        raise InputError(f"{market.name} has no baseline {name!r}. {suggest(str(name), names)}")
+        hint = "Give a run folder as --run." if os.path.isfile(os.path.join(str(name), RECORD)) else None
+        raise InputError(f"{market.name} has no baseline {name!r}. {hint or suggest(str(name), names)}")
 
 
 def _is_baseline(market: Market, policy: Policy) -> bool:
@@ -48,6 +49,20 @@ def _run_actors(market: Market, folder: str | os.PathLike[str]) -> Mapping[str, 
     return load_actors(folder, market)
 
 
+def _fits(policy: Policy, market: Market, role: str) -> bool:
+    """Return whether a policy takes a role's observations, as far as it says what it takes."""
+    shape = getattr(getattr(policy, "observation_space", None), "shape", None)
+    return shape in (None, (len(market.roles[role].features),))
+
+
+def _misfit(model: Any, market: Market, *roles: str) -> InputError:
+    sizes = " and ".join(f"{role} has {len(market.roles[role].features)} features" for role in roles)
+    return InputError(
+        f"The model takes observations of shape {model.observation_space.shape}, but {sizes} here. "
+        "Use the scenario that it was trained on, or wrap it in a function that pads them."
+    )
+
+
 def by_role(market: Market, policy: Policy) -> dict[str, Policy]:
     """Return each role's own policy: a baseline's name, a model or a function."""
     if _is_baseline(market, policy):
@@ -55,9 +70,10 @@ def by_role(market: Market, policy: Policy) -> dict[str, Policy]:
     if isinstance(policy, str | os.PathLike):
         policy = _run_actors(market, policy)
     elif not isinstance(policy, Mapping):
-        shape = getattr(getattr(policy, "observation_space", None), "shape", None)
-        fitting = [name for name, role in market.roles.items() if shape in (None, (len(role.features),))]
-        if len(fitting) != 1:
+        fitting = [role for role in market.roles if _fits(policy, market, role)]
+        if not fitting:
+            raise _misfit(policy, market, *market.roles)
+        if len(fitting) > 1:
             raise InputError(
                 f"Say which of {', '.join(market.roles)} the policy plays, as in {{'mvno': policy}}."
             )
@@ -70,6 +86,8 @@ def by_role(market: Market, policy: Policy) -> dict[str, Policy]:
             folder, own = own, _run_actors(market, own).get(role)
             if own is None:
                 raise InputError(f"{folder}: this run did not train the role {role!r}.")
+        if not _fits(own, market, role):
+            raise _misfit(own, market, role)
         chosen[role] = own
     return chosen
 

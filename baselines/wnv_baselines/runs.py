@@ -5,6 +5,7 @@ import json
 import os
 import zipfile
 from dataclasses import dataclass
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -66,7 +67,7 @@ class Actor:
                 )
         except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile) as error:
             raise InputError(
-                f"{path}: cannot read this policy ({error}). Restore it, or train again."
+                f"{path}: cannot read this policy ({error}). Restore it, or train again into a new folder."
             ) from None
 
 
@@ -95,7 +96,7 @@ def read_run(folder: str | os.PathLike[str]) -> dict[str, Any]:
         raise InputError(
             f"{folder} is not a run folder, as it has no {RECORD}. `wnv train --out` writes one."
         )
-    record = read_json(path, "scenario", "roles", "finished")
+    record = read_json(path, "scenario", "market_version", "roles", "finished")
     if not isinstance(record["scenario"], dict) or not isinstance(record["roles"], list):
         raise InputError(f"{path}: no valid `scenario` or `roles`: the file is damaged.")
     return record
@@ -113,6 +114,11 @@ def load_actors(folder: str | os.PathLike[str], market: Market) -> dict[str, Act
         raise InputError(f"{folder}: this run has not finished. Repeat its `wnv train` command to go on.")
     if (trained_on := record["scenario"].get("market")) != market.name:
         raise InputError(f"{folder}: this run was trained on {trained_on}, not on {market.name}.")
+    if record["market_version"] != market.version:
+        raise InputError(
+            f"{folder}: this run was trained under version {record['market_version']} of the {market.name} "
+            f"rules, and these are version {market.version}."
+        )
     actors = {
         role: Actor.load(Path(folder, f"{role}.npz")) for role in market.roles if role in record["roles"]
     }
@@ -121,9 +127,10 @@ def load_actors(folder: str | os.PathLike[str], market: Market) -> dict[str, Act
             f"{folder}: this scenario has none of the run's roles, {', '.join(record['roles'])}."
         )
     for role, actor in actors.items():
-        if actor.features != market.roles[role].features:
-            raise InputError(
-                f"{folder}: its {role} policy observes {len(actor.features)} features, and this scenario "
-                f"{len(market.roles[role].features)} others. Keep the run's operators and resources."
-            )
+        for theirs, ours in zip_longest(actor.features, market.roles[role].features, fillvalue="nothing"):
+            if theirs != ours:
+                raise InputError(
+                    f"{folder}: its {role} policy needs other features: it observes {theirs} where this "
+                    f"scenario has {ours}. Keep the run's operators and resources."
+                )
     return actors

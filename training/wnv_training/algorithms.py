@@ -14,12 +14,13 @@ from stable_baselines3.common.utils import ConstantSchedule
 from stable_baselines3.common.vec_env import VecEnv
 
 from wnv_baselines.runs import Actor
-from wnv_env import Role
+from wnv_env import Market, Role
 
 _HIDDEN = [64, 64]
 _ADAM = {"optimizer_class": torch.optim.Adam, "optimizer_kwargs": {"fused": True, "betas": (0.9, 0.99)}}
 _POLICY = {"activation_fn": torch.nn.ReLU, **_ADAM}
 _MINIBATCHES = 8
+_LEAST_CRITIC_NOISE = 0.05  # a critic cannot learn a slope from less
 
 
 def _on_policy(gamma: float) -> dict[str, Any]:
@@ -72,29 +73,28 @@ def build_model(algo: str, env: VecEnv, gamma: float, seed: int) -> BaseAlgorith
     return model
 
 
-def noise_at(progress: float, is_leader: bool) -> float:
-    """Return the standard deviation of the actions, at a point from 0 to 1 of the run.
+def noise_at(market: Market, role: str, progress: float) -> float:
+    """Return the standard deviation of a role's actions, at a point from 0 to 1 of the run.
 
     It shrinks geometrically, and further for a leader, whose best price often lies at a kink from which any
-    noise pushes the mean away.
+    noise pushes the mean away. Followers begin widest, as they must answer any move of their leader. In a
+    one-stage market it begins narrow: wide noise drives an auction's bids to the edge of the box for good.
     """
-    first, last = (0.2, 0.004) if is_leader else (0.25, 0.01)
+    if len(market.stages) == 1:
+        first, last = 0.05, 0.01
+    else:
+        first, last = (0.25, 0.01) if role in market.stages[-1] else (0.2, 0.004)
     return float(first * (last / first) ** progress)
 
 
-def anneal(model: BaseAlgorithm, progress: float, is_leader: bool) -> None:
-    """Set the learning rate and the exploration for a point from 0 to 1 of the run."""
-    rate, noise = (
-        2e-3 * 0.1**progress * min(1.0, 0.02 + 6.0 * (1.0 - progress)),
-        noise_at(progress, is_leader),
-    )
+def anneal(model: BaseAlgorithm, progress: float, noise: float) -> None:
+    """Set the exploration, and the learning rate for a point from 0 to 1 of the run."""
+    rate = 2e-3 * 0.1**progress * min(1.0, 0.02 + 6.0 * (1.0 - progress))
     model.lr_schedule = ConstantSchedule(rate)
     if isinstance(model, PPO | A2C):
         model.policy.log_std.data.fill_(math.log(noise))
         return
-    spread = np.full(
-        model.action_space.shape or (), max(noise, 0.05)
-    )  # a critic cannot learn a slope from less
+    spread = np.full(model.action_space.shape or (), max(noise, _LEAST_CRITIC_NOISE))
     if isinstance(model, SAC):
         model.target_entropy = float(np.log(spread * math.sqrt(2.0 * math.pi * math.e)).sum())
     elif model.action_noise is None:

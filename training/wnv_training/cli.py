@@ -1,5 +1,6 @@
 """The `wnv` command. Each subcommand imports what it needs, so that `--help` answers at once."""
 
+import io
 import sys
 import warnings
 from pathlib import Path
@@ -21,6 +22,7 @@ app = typer.Typer(
 
 _TASK_HELP = "A preset such as kelly/varied, or a TOML file."
 Task = Annotated[str, Argument(help=_TASK_HELP, metavar="TASK")]
+RunTask = Annotated[str | None, Argument(help=f"{_TASK_HELP} By default, that of --run.", metavar="TASK")]
 Settings = Annotated[
     list[str] | None,
     Option("--set", metavar="KEY=VALUE", help="Override a scenario key, in TOML. May be repeated."),
@@ -54,6 +56,17 @@ def _scenario(task: "str | Scenario", settings: list[str] | None) -> "Scenario":
                 ) from None
             overrides[key] = text  # a bare word
     return load_scenario(task, **overrides)
+
+
+def _task_or_run(task: str | None, run: Path | None) -> "str | Scenario":
+    from wnv_baselines.runs import run_scenario
+    from wnv_env import InputError
+
+    if task:
+        return task
+    if run is None:
+        raise InputError("Give a TASK, or --run to use a run's own scenario.")
+    return run_scenario(run)
 
 
 def _policy(scenario: "Scenario", baseline: str, run: Path | None) -> Any:
@@ -126,9 +139,7 @@ def solve(
 
 @app.command("eval")
 def evaluate(
-    task: Annotated[
-        str | None, Argument(help=f"{_TASK_HELP} By default, that of --run.", metavar="TASK")
-    ] = None,
+    task: RunTask = None,
     baseline: Baseline = "reference",
     run: Run = None,
     episodes: Episodes = 100,
@@ -138,15 +149,10 @@ def evaluate(
 ) -> None:
     """Measure the regret of a baseline or of a trained run."""
     from wnv_baselines import compare
-    from wnv_baselines.runs import run_scenario
-    from wnv_env import InputError
     from wnv_training import printing
 
-    source = task or (run and run_scenario(run))
-    if not source:
-        raise InputError("Give a TASK, or --run to use a run's own scenario.")
-    scenario, name = _scenario(source, settings), str(run or baseline)
-    policies, task = {name: _policy(scenario, baseline, run)}, task or scenario.market
+    scenario, name = _scenario(_task_or_run(task, run), settings), str(run or baseline)
+    policies, task = {name: _policy(scenario, baseline, run)}, task or f"the run's {scenario.market} scenario"
     with printing.progress_bar("Evaluating") as update:
         scores = compare(
             scenario, policies, episodes, seed, on_round=lambda done, total: update(done / total, "")
@@ -174,18 +180,22 @@ def train(
     import wnv_training
     from wnv_training.printing import progress_bar
 
-    scenario = _scenario(task, settings)
+    scenario, has_trained = _scenario(task, settings), False
     with progress_bar("Training") as update:
 
         def show(done: float, regret: float | None) -> None:
+            nonlocal has_trained
+            has_trained = True
             update(done, "" if regret is None else f"settled regret {regret:.3%}")
 
         record = wnv_training.train(
             scenario, out, algo=algo, steps=steps, seed=seed, role=role, gamma=gamma, on_progress=show
         )
-    print(
-        f"Trained {', '.join(record['roles'])}: {record['steps']:,} steps in {record['cpu_seconds']:.0f} s."
-    )
+    if has_trained:
+        roles = ", ".join(record["roles"])
+        print(f"Trained {roles}: {record['steps']:,} steps in {record['cpu_seconds']:.0f} s.")
+    else:
+        print("This run is already finished.")
     print(f"Score it with: wnv eval --run {shlex.quote(str(out))}")
 
 
@@ -209,7 +219,7 @@ def bench(
     ] = None,
     settings: Settings = None,
 ) -> None:
-    """Train, then rank the learners and all baselines on the same episodes."""
+    """Train, then rank learners and baselines."""
     from wnv_env import list_tasks
     from wnv_training import printing
     from wnv_training.bench.running import run_benchmark
@@ -242,7 +252,7 @@ def reproduce(
     ] = None,
     out: Annotated[Path, Option(metavar="DIR", help="The folder for the figures.")] = Path("reproduced"),
 ) -> None:
-    """Redraw the papers' figures, and set their claims beside our results."""
+    """Redraw the papers' figures, and check their claims."""
     from wnv_baselines.reproduce import reproduce as redraw
     from wnv_training.compiling import announce_compiling
     from wnv_training.printing import note, print_table
@@ -261,7 +271,7 @@ def reproduce(
 
 @app.command()
 def play(
-    task: Task,
+    task: RunTask = None,
     baseline: Baseline = "reference",
     run: Run = None,
     seed: Seed = 0,
@@ -271,13 +281,13 @@ def play(
     """Watch an episode in the terminal."""
     from wnv_training.play import play as watch
 
-    scenario = _scenario(task, settings)
+    scenario = _scenario(_task_or_run(task, run), settings)
     watch(scenario, _policy(scenario, baseline, run), seed=seed, out=out)
 
 
 @app.command()
 def speed(as_json: Json = False) -> None:
-    """Measure each market's speed beside Gymnasium's toy environments."""
+    """Measure the markets' speed beside toy environments."""
     from contextlib import redirect_stdout
 
     from wnv_training import printing
@@ -294,6 +304,8 @@ def speed(as_json: Json = False) -> None:
 def main() -> None:
     """Run the command. Bad input ends it with status 2 and a message, without a traceback."""
     warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # a Windows code page has no Greek letters
     try:
         app(prog_name="wnv")
     except ValueError as error:

@@ -61,7 +61,7 @@ def _opponents(
         is_earlier &= role not in stage
         for other in set(plan.roles) & set(stage):
             if is_earlier:
-                jitter = noise_at(progress, is_leader=False)
+                jitter = noise_at(market, role, progress)
                 rules[other] = VariedLeader(market, other, rules[other] if other in actors else None, jitter)
             elif other not in actors:
                 rules[other] = RandomRule(market, other)
@@ -95,7 +95,7 @@ def train_phase(
 
     def on_rollout(done: int) -> None:
         progress = (cycle + done / steps) / plan.cycles
-        anneal(model, progress, role not in market.stages[-1])
+        anneal(model, progress, noise_at(market, role, progress))
         on_steps(done)
 
     model.learn(steps, callback=_EveryRollout(on_rollout), log_interval=None)  # type: ignore[arg-type]

@@ -1,6 +1,7 @@
 """What a training run does, and in which order. Nothing here needs torch."""
 
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any, NamedTuple
 
 from wnv_env import InputError, Market, limits
@@ -66,10 +67,10 @@ def make_plan(
     algo = str(algo).lower()
     if algo not in ALGORITHMS:
         raise InputError(f"There is no algorithm {algo!r}. {suggest(algo, ALGORITHMS)}")
-    if role is not None and role not in market.roles:
-        raise InputError(f"This scenario has no role {role!r}. {suggest(role, market.roles)}")
-    if not 0.0 <= gamma < 1.0:
-        raise InputError(f"`gamma` must be at least 0 and below 1, but is {gamma}.")
+    if role is not None and role not in list(market.roles):
+        raise InputError(f"This scenario has no role {role!r}. {suggest(str(role), market.roles)}")
+    if not isinstance(gamma, Real) or not 0.0 <= float(gamma) < 1.0:
+        raise InputError(f"`gamma` must be a number, at least 0 and below 1, but is {gamma!r}.")
     roles = [name for stage in reversed(market.stages) for name in stage if role in (None, name)]
     usual = ALGORITHMS[algo].steps * len(roles) // len(market.roles)
     steps = usual if steps is None else whole_number("steps", steps, 1, 10**12)

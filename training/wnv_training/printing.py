@@ -23,6 +23,7 @@ from rich.text import Text
 from wnv_training.figures import TITLES, figure
 
 _PIPED_WIDTH = 200
+_PARTIES_ABREAST = 4  # as many as fit in 80 columns
 
 
 def note(message: object) -> None:
@@ -89,18 +90,10 @@ def print_solution(task: str, outcome: Mapping[str, Any]) -> None:
         parties = [value] if isinstance(value, dict) else value
         if isinstance(parties, list) and parties and isinstance(parties[0], dict):
             names = [name for name in parties[0] if name != "users"]
-            if len(parties) <= 5:  # few parties fit a terminal side by side, and many keys do not
-                print_table(
-                    key,
-                    ["", *map(str, range(len(parties)))],
-                    ([name, *(party[name] for party in parties)] for name in names),
-                )
-            else:
-                print_table(
-                    key,
-                    ["", *names],
-                    ([index, *(party[name] for name in names)] for index, party in enumerate(parties)),
-                )
+            for first in range(0, len(parties), _PARTIES_ABREAST):
+                block = parties[first : first + _PARTIES_ABREAST]
+                rows = ([name, *(party[name] for party in block)] for name in names)
+                print_table(key, ["", *map(str, range(first, first + len(block)))], rows)
 
 
 def print_evaluation(title: str, scores: Mapping[str, Any]) -> None:

@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 
 from wnv_baselines import evaluate
 from wnv_baselines.registry import baselines_of
-from wnv_baselines.runs import RECORD, Actor
+from wnv_baselines.runs import RECORD, Actor, load_actors
 from wnv_env import Market, limits
 from wnv_env.tasks import Task, load_market
 from wnv_training.checkpoints import CHECKPOINT, Checkpoint
@@ -61,7 +61,9 @@ def train(
     settings = {**plan.settings(), "market_version": market.version, "scenario": market.scenario.model_dump()}
     versions = {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES}
     with claim_folder(folder, RECORD, settings, {"packages": versions, "finished": False}) as record:
-        if not record["finished"]:
+        if record["finished"]:
+            load_actors(folder, market)  # a damaged run must not pass for a whole one
+        else:
             with one_core():
                 done = _run_cycles(market, plan, folder, on_progress or (lambda *_: None))
             done.publish(folder)

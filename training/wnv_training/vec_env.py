@@ -8,9 +8,9 @@ from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
 
 from wnv_baselines.policies import Policy, make_rules
-from wnv_env import batch_env
+from wnv_env import InputError, batch_env, limits
 from wnv_env.arrays import Array
-from wnv_env.batch import as_actions
+from wnv_env.batch import as_actions, whole_number
 from wnv_env.tasks import Task
 from wnv_env.views.seats import Seats
 
@@ -90,5 +90,7 @@ def make_vec_env(
         others: The policy of the other roles, as `wnv_baselines.make_policy` takes it.
         **overrides: Scenario keys to replace, and `threads` as in `wnv_env.batch_env`.
     """
-    batch = batch_env(task, num_markets, **overrides)
+    if "num_envs" in overrides:
+        raise InputError("`num_envs` follows from the role's agents. Set `num_markets` instead.")
+    batch = batch_env(task, whole_number("num_markets", num_markets, 1, limits.MAX_ENVS), **overrides)
     return SeatsVecEnv(Seats(batch, role, make_rules(batch.market, others)))

@@ -1,12 +1,13 @@
 """Tun et al., "Wireless Network Slicing: Generalized Kelly Mechanism Based Resource Allocation"."""
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
-from wnv_baselines.reproduce.drops import play, settling_rounds
+from wnv_baselines.reproduce.drops import Played, play, settling_rounds
 from wnv_baselines.reproduce.results import Results, bars, curves, listed, near, rises
 from wnv_env.arrays import Array
+from wnv_env.markets.kelly.market import KellyMarket
 
 _USERS = (10, 5, 4, 3)
 _MVNOS = [f"MVNO {index + 1}" for index in range(len(_USERS))]
@@ -70,8 +71,14 @@ def _bandwidth(results: Results) -> None:
     )
 
 
+def _values(played: Played) -> Array:
+    """Return the MVNOs' valuations of their shares, as `(rounds, drops, MVNOs)`."""
+    market = cast(KellyMarket, played.market)
+    return np.stack([market.appraise(state, state["shares"])[0] for state in played.rounds])
+
+
 def _valuations(results: Results, source: str, task: str) -> dict[str, Array]:
-    values = {name: play(task, name)["values"] for name in _MECHANISMS}
+    values = {name: _values(play(task, name))[-1] for name in _MECHANISMS}
     with results.figure(source, "valuation by mechanism, over drops", "", "valuation", 4) as panels:
         for index, panel in enumerate(panels):
             panel.boxplot([own[:, index] for own in values.values()], showfliers=False)
@@ -113,7 +120,7 @@ def _convergence(results: Results, source: str, task: str, claimed: int) -> None
     errors = np.abs(played.history("shares") - optimum).max(axis=(2, 3))
     rounds, shown = settling_rounds(errors, _SETTLED), np.arange(1, 13)
     with results.figure(source, "convergence of Algorithm 1", "round", "valuation", 2) as (left, right):
-        values = played.history("values")[: len(shown)].mean(axis=1)
+        values = _values(played)[: len(shown)].mean(axis=1)
         curves(left, shown, dict(zip(_MVNOS, values.T, strict=True)))
         own = errors[: len(shown)]
         curves(right, shown, {"median drop": np.median(own, axis=1), "worst drop": own.max(axis=1)})
