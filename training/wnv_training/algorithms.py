@@ -81,7 +81,7 @@ def noise_at(market: Market, role: str, progress: float) -> float:
     one-stage market it begins narrow: wide noise drives an auction's bids to the edge of the box for good.
     """
     if len(market.stages) == 1:
-        first, last = 0.05, 0.01
+        first, last = 0.08, 0.03
     else:
         first, last = (0.25, 0.01) if role in market.stages[-1] else (0.2, 0.004)
     return float(first * (last / first) ** progress)
