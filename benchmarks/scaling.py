@@ -3,7 +3,6 @@
 Run it on an idle machine: python benchmarks/scaling.py
 """
 
-import resource
 import subprocess
 import sys
 import time
@@ -11,12 +10,13 @@ import tracemalloc
 from typing import Any
 
 import numpy as np
+import psutil
 
 import wnv_env
 from wnv_training.speed import best_rates, play_batch
 
 MARKETS = ("kelly", "auction", "stackelberg", "trilevel", "exchange")
-BATCH = 256
+BATCH, THREADED_BATCH = 256, 32_768
 
 
 def sized(market: str, users: int = 1, operators: int = 1) -> dict[str, Any]:
@@ -54,24 +54,24 @@ def growth() -> None:
             for name, (rows, keys) in sizes.items()
         }
         factors = ("{:5.1f}×, {:4.1f}×".format(*costs[name] / costs["base"]) for name in list(sizes)[1:])
-        threads = best_rates({count: play_batch(market, 16_384, threads=count) for count in (1, 2)})
+        threads = best_rates({count: play_batch(market, THREADED_BATCH, threads=count) for count in (1, 2)})
         print(f"{market:26}{'  '.join(factors)}  | {threads[2] / threads[1]:.2f}×", flush=True)
 
 
-def long_episode(rounds: int = 1_000_000) -> None:
-    """Print how much the peak of resident memory grows over one long episode of a fresh process."""
-    batch = wnv_env.batch_env(sys.argv[1], rounds=rounds)
+def long_episode(task: str, rounds: int = 1_000_000) -> None:
+    """Print how much resident memory grows after the first hundredth of one long episode."""
+    batch = wnv_env.batch_env(task, rounds=rounds)
     actions = {
         role: np.zeros((1, len(names), *batch.action_spaces[role].shape))
         for role, names in batch.agents.items()
     }
     batch.reset(seed=0)
-    peaks = []
+    sizes = []
     for until in (rounds // 100, rounds):
         while batch.round < until:
             batch.step(actions)
-        peaks.append(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
-    print(f"{sys.argv[1]:26}{peaks[1] - peaks[0]} kB more after {rounds:,} rounds", flush=True)
+        sizes.append(psutil.Process().memory_info().rss // 1000)
+    print(f"{task:26}{sizes[1] - sizes[0]} kB more after {rounds:,} rounds", flush=True)
 
 
 def start_up() -> None:
@@ -88,10 +88,7 @@ def start_up() -> None:
 
 
 if __name__ == "__main__":
-    if len(sys.argv) > 1:
-        long_episode()
-    else:
-        start_up()
-        for task in (*MARKETS, "kelly/dynamic"):  # before this process grows, as a child inherits its peak
-            subprocess.run([sys.executable, __file__, task], check=True)
-        growth()
+    start_up()
+    growth()
+    for name in (*MARKETS, "kelly/dynamic"):
+        long_episode(name)

@@ -5,6 +5,7 @@ import multiprocessing
 import pickle
 import threading
 from functools import partial
+from unittest import mock
 
 import gymnasium
 import numpy as np
@@ -663,7 +664,8 @@ def test_bad_arguments_of_a_seat_are_explained(name, options, message):
 def large_batch(task, threads):
     """Return all that a batch of 1,024 shows, and whether helper threads ran in this process."""
     batch = wnv_env.batch_env(task, 1024, threads=threads, rounds=2)
-    history = [batch.reset(seed=0), *finish("batch", batch)]
+    with mock.patch("wnv_env.numerics.compiling._MIN_SLICE_S", 1e-30):  # however light the work, share it
+        history = [batch.reset(seed=0), *finish("batch", batch)]
     return history, any(thread.name.startswith("wnv") for thread in threading.enumerate())
 
 

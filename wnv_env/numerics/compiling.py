@@ -3,6 +3,7 @@
 import hashlib
 import os
 import sys
+import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
@@ -15,7 +16,8 @@ import platformdirs
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_MIN_ROWS_PER_THREAD = 256  # with fewer, waking a thread costs more than it saves
+_MIN_SLICE_S = 1e-4  # for less work, waking a thread costs more than it saves
+_row_seconds: dict[Callable[..., Any], float] = {}  # what a row of each kernel took in its latest call
 
 
 @cache
@@ -68,11 +70,13 @@ def _pool(process_id: int, threads: int) -> ThreadPoolExecutor:
 def over_rows(threads: int, rows: int, function: Callable[..., Any], *arguments: Any) -> bool:
     """Call `function(start, stop, *arguments)` on slices of `range(rows)`, one slice for each thread.
 
-    Returns whether any call returned something true.
+    Light work gets fewer threads. Rows are independent, so the slicing changes no result. Returns whether any
+    call returned something true.
     """
-    parts = min(threads, rows // _MIN_ROWS_PER_THREAD)
-    if parts < 2:
-        return bool(function(0, rows, *arguments))
+    parts = max(min(threads, rows, int(rows * _row_seconds.get(function, 1.0) / _MIN_SLICE_S)), 1)
     own, *others = pairwise(rows * part // parts for part in range(parts + 1))
     jobs = [_pool(os.getpid(), threads).submit(function, *span, *arguments) for span in others]
-    return any([function(*own, *arguments), *(job.result() for job in jobs)])
+    began = time.perf_counter()
+    result = function(*own, *arguments)
+    _row_seconds[function] = (time.perf_counter() - began) / max(own[1], 1)
+    return any([result, *(job.result() for job in jobs)])
