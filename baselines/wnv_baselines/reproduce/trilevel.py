@@ -15,7 +15,7 @@ _TASK = "trilevel/paper"
 _MVNO_WEIGHTS = (0.2, 0.4, 0.6, 0.8)
 _INP_WEIGHTS = np.linspace(0.0, 1.0, 21)
 _SUBCHANNEL_PRICES = np.geomspace(0.1, 3e3, 120)
-_WATT_PRICES = np.geomspace(1.0, 1e4, 240)  # within the range of the InP's actions
+_WATT_PRICES = np.geomspace(1.0, 1.378e4, 240)  # up to the top of the InP's actions
 
 
 class _Surface(NamedTuple):
