@@ -114,6 +114,13 @@ def test_only_the_first_run_compiles_and_says_so(tmp_path):
     assert not wnv("solve", "exchange", env=fresh).stderr
 
 
+def test_without_a_writable_cache_every_run_compiles(tmp_path):
+    (tmp_path / "file").touch()
+    blocked = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "file" / "cache")}
+    for _ in range(2):  # Numba's own fallback would serve the second, and could be stale
+        assert "Compiling" in wnv("solve", "stackelberg", env=blocked).stderr
+
+
 def test_everything_but_training_works_without_torch(tmp_path):
     code = (
         "import sys; sys.modules.update(torch=None, stable_baselines3=None);"

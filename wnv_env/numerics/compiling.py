@@ -38,7 +38,11 @@ def _compile(function: Function, **options: Any) -> Function:
     users_folder = numba.config.CACHE_DIR
     root = Path(users_folder or platformdirs.user_cache_dir("wnv-env"))
     try:
-        numba.config.CACHE_DIR = str(root / _digest(function.__module__))
+        folder = root / _digest(function.__module__)
+        folder.mkdir(parents=True, exist_ok=True)
+        if not os.access(folder, os.W_OK):  # Numba would fall back on a cache that ignores the digest
+            raise PermissionError(folder)
+        numba.config.CACHE_DIR = str(folder)
         return cast(Function, numba.njit(cache=True, **options)(function))
     except (RuntimeError, OSError):  # nowhere to write, or no source file: compile in every process
         return cast(Function, numba.njit(**options)(function))
