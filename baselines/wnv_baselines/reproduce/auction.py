@@ -217,7 +217,8 @@ def _allocations(results: Results) -> None:
     results.claim(
         "Fig. 14",
         "Welfare grows under each allocation, and the auction beats random and proportional",
-        f"with 9 MVNOs: {listed(table[:, -1], '.0f')} for vcg, random and proportional",
+        f"with 9 MVNOs: {listed(table[:, -1], '.0f')} for vcg, random and proportional "
+        "(dips under 3% allowed)",
         rises(table, _NOISE) and all((vcg >= other - 1e-9).all() and vcg[-1] > other[-1] for other in others),
     )
 
