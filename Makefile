@@ -12,7 +12,7 @@ test: .venv/.installed
 # The oldest Gymnasium and PettingZoo that we support, with RLlib and Tianshou.
 test-compat: .venv-compat/.installed
 	.venv-compat/bin/python -m pytest --compat $(PYTEST_ARGS) \
-		tests/test_conformance.py tests/views tests/test_playthroughs.py tests/test_examples.py
+		tests/env/views tests/test_playthroughs.py tests/test_examples.py
 
 bench: .venv/.installed
 	.venv/bin/wnv bench --out results

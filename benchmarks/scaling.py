@@ -13,7 +13,7 @@ import numpy as np
 import psutil
 
 import wnv_env
-from wnv_training.speed import best_rates, play_batch
+from wnv_training.cli.speed import best_rates, play_batch
 
 MARKETS = ("kelly", "auction", "stackelberg", "trilevel", "exchange")
 BATCH, THREADED_BATCH = 256, 32_768

@@ -13,6 +13,7 @@ from wnv_env.arrays import Array, State
 from wnv_env.errors import InputError, suggest
 from wnv_env.market import Market
 from wnv_env.roles import FEATURE_BOUND
+from wnv_env.rounds import Round
 
 
 def whole_number(name: str, value: Any, low: int, high: int) -> int:
@@ -57,6 +58,7 @@ class BatchEnv:
         rounds: The length of an episode. It may be changed.
         round: How many rounds of this episode have cleared.
         state: The whole state, secrets included. Read it, never write to it.
+        played: The round under way, or else the one that has just cleared. None before the first step.
         cleared: The state as the latest round cleared, or None before the first.
     """
 
@@ -64,7 +66,6 @@ class BatchEnv:
         self.num_envs = batch_size(num_envs, market.scenario.cells())
         market.threads = whole_number("threads", threads, 1, limits.MAX_THREADS)
         self.market = market
-        self.rounds = market.scenario.rounds
         roles = market.roles.items()
         self.agents = {name: list(role.agents) for name, role in roles}
         self.action_spaces = {name: Box(-1.0, 1.0, (len(role.moves),)) for name, role in roles}
@@ -74,10 +75,19 @@ class BatchEnv:
         self.rng = np.random.default_rng()
         self.state: State = {}
         self.cleared: State | None = None
+        self.played: Round | None = None
         self.round = 0
         self.stage = 0
         self.truncated = False
         self._shapes = {name: (self.num_envs, len(role.agents), len(role.moves)) for name, role in roles}
+
+    @property
+    def rounds(self) -> int:
+        return self.market.rounds
+
+    @rounds.setter
+    def rounds(self, rounds: int) -> None:
+        self.market.rounds = whole_number("rounds", rounds, 1, limits.MAX_ROUNDS)
 
     @property
     def movers(self) -> tuple[str, ...]:
@@ -113,7 +123,7 @@ class BatchEnv:
         if seed is not None:
             self.rng = np.random.default_rng(whole_number("seed", seed, 0, limits.MAX_SEED))
         self.state = self.market.start(self.num_envs, self.rng)
-        self.cleared, self.round, self.stage, self.truncated = None, 0, 0, False
+        self.played, self.cleared, self.round, self.stage, self.truncated = None, None, 0, 0, False
 
     def require_episode(self) -> None:
         """Raise an error unless an episode is under way."""
@@ -139,16 +149,16 @@ class BatchEnv:
 
     def commit(self, actions: dict[str, Array]) -> bool:
         """Do what `advance` does, for a view that has checked the episode, the roles and the shapes."""
-        market, state = self.market, self.state
-        for role, own in actions.items():
-            state = market.act(state, role, own)
-        if self.stage + 1 < len(market.stages):
-            self.state, self.stage = state, self.stage + 1
+        market = self.market
+        before = self.played if self.stage and self.played else Round.open(market, self.state)
+        self.played = played = before.after(actions)
+        if not played.cleared:
+            self.state, self.stage = played.states[-1], self.stage + 1
             return False
-        self.cleared = market.clear(state)
+        self.cleared = played.cleared
         self.state, self.stage = market.next_round(self.cleared, self.rng), 0
         self.round += 1
-        self.truncated = self.round >= self.rounds
+        self.truncated = self.round >= market.rounds
         return True
 
     def reward(self, role: str) -> Array:

@@ -27,6 +27,13 @@ class Measures(NamedTuple):
     prices: Array  # the prices or bids worth plotting, in the order of `Market.price_names`
 
 
+class Figures(NamedTuple):
+    """A cleared round in physical units, under the names that `solve` gives them."""
+
+    market: dict[str, Array]  # each of shape (rows,)
+    agents: dict[str, dict[str, Array]]  # by role, each of shape (rows, agents); a buyer's include `payment`
+
+
 class Market(ABC):
     """The rules of one market under one scenario, as functions from state to state.
 
@@ -40,9 +47,16 @@ class Market(ABC):
         scenario_type: The class of its scenarios.
         presets: The folder of its scenario files.
         seats: Every role, with the preset that its Gymnasium id opens by default.
+        default_preset: The preset that the market's bare name opens.
+        discount: The discount with which `wnv train` learns by default.
+        is_memoryless: Whether a round's payoffs depend on nothing but its moves, the network and what `draw`
+            gave. It spares scoring a second episode under the reference.
+        needs_horizon: Whether `start` reads `rounds`, which then cannot change during an episode.
+        rounds: The length of the episodes that begin next.
         network: The users and their channels.
         roles: The roles that have agents in this scenario.
         stages: The roles that move in each stage of a round.
+        stage_of: Each role's index in `stages`.
         parties: The names of those who hold resources.
         price_names: Labels for `Measures.prices`.
     """
@@ -52,19 +66,26 @@ class Market(ABC):
     scenario_type: ClassVar[type[Scenario]]
     presets: ClassVar[Path]
     seats: ClassVar[dict[str, str]]
+    default_preset: ClassVar[str] = "paper"
+    discount: ClassVar[float] = 0.0
+    is_memoryless: ClassVar[bool] = False
+    needs_horizon: ClassVar[bool] = False
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
         self.threads = 1
+        self.rounds = scenario.rounds
         self.network: Network
         self.roles: dict[str, Role] = {}
         self.stages: list[tuple[str, ...]] = []
+        self.stage_of: dict[str, int] = {}
         self.parties: list[str] = []
         self.price_names: list[str] = []
 
     def add_stage(self, *roles: Role) -> None:
         """Declare the roles that move next, all at once."""
         self.roles |= {role.name: role for role in roles}
+        self.stage_of |= {role.name: len(self.stages) for role in roles}
         self.stages.append(tuple(role.name for role in roles))
 
     def draw(self, state: State, rng: np.random.Generator) -> State:
@@ -97,6 +118,28 @@ class Market(ABC):
     def report(self, state: State) -> dict[str, Any]:
         """Describe the first row of a cleared round in physical units, for `solve`."""
         return {}
+
+    def figures(self, state: State) -> Figures | None:
+        """Describe all rows of a cleared round, for `metrics` and `trace`. None leaves it to `report`."""
+        return None
+
+    def user_figures(self, state: State) -> dict[str, Array] | None:
+        """Return what each user got, in arrays of shape `(rows, slots)`. None leaves it to `report`."""
+        return None
+
+    def service(self, state: State) -> dict[str, dict[str, tuple[Array, Array]]]:
+        """Return, by role and name, ratios for `evaluate` to report for each agent.
+
+        Each is a numerator and a denominator of shape `(rows, agents)`, which are summed over all rounds.
+        """
+        return {}
+
+    def payoffs_alone(self, state: State, role: str, moves: Array) -> Array | None:
+        """Return what each agent of a last-stage role earns if it alone changes to its part of `moves`.
+
+        `state` is a cleared round. This is only a short cut: None has the round cleared again for each agent.
+        """
+        return None
 
     def owners(self, state: State) -> Array:
         """Return each user's index in `parties`, or −1 for nobody's, with shape `(rows, users)`."""

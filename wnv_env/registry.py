@@ -66,9 +66,8 @@ def market_type(name: str) -> type[Market]:
 
 
 def _presets(market: str) -> dict[str, Path]:
-    paths = sorted(
-        _MARKETS[market].presets.glob("*.toml"), key=lambda path: (path.stem != "paper", path.stem)
-    )
+    first = _MARKETS[market].default_preset
+    paths = sorted(_MARKETS[market].presets.glob("*.toml"), key=lambda path: (path.stem != first, path.stem))
     return {path.stem: path for path in paths}
 
 
@@ -81,4 +80,4 @@ def preset_path(task: str) -> Path | None:
     """Return the file of a preset, or None if `task` names none."""
     market, _, preset = task.partition("/")
     known = market in _MARKETS or market in market_names()
-    return _presets(market).get(preset or "paper") if known else None
+    return _presets(market).get(preset or _MARKETS[market].default_preset) if known else None

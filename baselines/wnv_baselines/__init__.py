@@ -1,11 +1,11 @@
 """The papers' mechanisms as policies, and the measure of any policy against them."""
 
 from wnv_baselines.baselines import Baseline, Baselines
-from wnv_baselines.evaluation import compare, evaluate
 from wnv_baselines.policies import make_policy
 from wnv_baselines.registry import list_baselines, register_baselines
-from wnv_baselines.scores import Evaluation
-from wnv_baselines.solving import Solution, solve
+from wnv_baselines.scoring.evaluation import compare, evaluate
+from wnv_baselines.scoring.scores import Evaluation
+from wnv_baselines.scoring.solving import Solution, solve
 
 __all__ = [
     "Baseline",

@@ -1,6 +1,6 @@
 """What evaluation needs to know of a market: its analytic policies and its best responses."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import wraps
 from typing import Any, ClassVar, TypeAlias, TypeVar, cast
@@ -43,10 +43,12 @@ class Baselines:
     Attributes:
         table: The baselines by name.
         reference: The name of the one that plays the equilibrium.
+        in_hindsight: Whether regret is measured over whole episodes, by `best_in_hindsight`.
     """
 
     table: ClassVar[dict[str, Baseline]]
     reference: str
+    in_hindsight: ClassVar[bool] = False
 
     def __init__(self, market: Market) -> None:
         self.market = market
@@ -61,6 +63,19 @@ class Baselines:
 
     def ideal_payoffs(self, state: State, role: str) -> Array | None:
         """Return payoffs that `regret` holds a last-stage role to, if they exceed its best responses'."""
+        return None
+
+    def best_in_hindsight(self, rounds: Sequence[State], role: str) -> Array:
+        """Return the most that each agent could have earned in all, against the others' moves as played.
+
+        `rounds` are the cleared rounds of whole episodes, and the result has the shape `(rows, agents)`.
+        """
+        raise NotImplementedError(
+            f"{type(self).__name__} sets `in_hindsight`, but has no `best_in_hindsight`."
+        )
+
+    def caveat(self, state: State) -> str | None:
+        """Say why the reference cannot be trusted in the episodes that begin in `state`, if it cannot."""
         return None
 
     def recall(self, name: str, state: State) -> Any:

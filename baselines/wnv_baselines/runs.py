@@ -13,8 +13,8 @@ import numpy as np
 
 from wnv_env import InputError, Market, Scenario
 from wnv_env.arrays import Array
+from wnv_env.series.textfiles import read_text
 from wnv_env.tasks import validate_scenario
-from wnv_env.textfiles import read_text
 
 FORMAT_VERSION = 1
 RECORD = "run.json"

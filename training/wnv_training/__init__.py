@@ -7,12 +7,12 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from wnv_training.trainer import train
+    from wnv_training.learner.trainer import train
     from wnv_training.vec_env import make_vec_env
 
 __all__ = ["make_vec_env", "train"]
 
-_HOMES = {"make_vec_env": "vec_env", "train": "trainer"}
+_HOMES = {"make_vec_env": "vec_env", "train": "learner.trainer"}
 
 
 def __getattr__(name: str) -> Any:

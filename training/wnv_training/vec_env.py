@@ -7,7 +7,7 @@ import numpy as np
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
 
-from wnv_baselines.policies import Policy, make_rules
+from wnv_baselines.policies import Policy, make_players
 from wnv_env import InputError, batch_env, limits
 from wnv_env.arrays import Array
 from wnv_env.batch import as_actions, whole_number
@@ -93,4 +93,4 @@ def make_vec_env(
     if "num_envs" in overrides:
         raise InputError("`num_envs` follows from the role's agents. Set `num_markets` instead.")
     batch = batch_env(task, whole_number("num_markets", num_markets, 1, limits.MAX_ENVS), **overrides)
-    return SeatsVecEnv(Seats(batch, role, make_rules(batch.market, others)))
+    return SeatsVecEnv(Seats(batch, role, make_players(batch.market, others)))

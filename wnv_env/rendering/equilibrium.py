@@ -7,7 +7,8 @@ from typing import TypeAlias
 
 from wnv_env.arrays import Array, State
 from wnv_env.market import Market
-from wnv_env.views.seats import _OPPONENTS, Rule
+from wnv_env.rounds import Player, Round
+from wnv_env.views.seats import _OPPONENTS
 
 Equilibrium: TypeAlias = Callable[[State], Array]
 """Gives prices of shape `(rows, len(market.price_names))` for the state in which a round opens."""
@@ -20,13 +21,9 @@ class ReferencePrices:
         self.market = market
 
     @cached_property
-    def _rules(self) -> dict[str, Rule]:
-        # Rules of its own: sharing the players' would change their solvers' warm starts, and so the results.
+    def _players(self) -> dict[str, Player]:
+        # Its own: sharing the opponents' would change their solvers' warm starts, and so the results.
         return resolve_name(_OPPONENTS)(self.market, "reference")
 
     def __call__(self, state: State) -> Array:
-        market = self.market
-        for stage in market.stages:
-            for role, actions in [(role, self._rules[role](state)) for role in stage]:
-                state = market.act(state, role, actions)
-        return market.measures(market.clear(state)).prices
+        return self.market.measures(Round.play(self.market, state, self._players).cleared).prices

@@ -1,29 +1,27 @@
 """Play one role of a batch round by round, while policies play everyone else."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from pkgutil import resolve_name
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
 from wnv_env import registry
-from wnv_env.arrays import Array, State
+from wnv_env.arrays import Array
 from wnv_env.batch import BatchEnv, whole_number
 from wnv_env.errors import InputError
 from wnv_env.market import Market
+from wnv_env.rounds import Player, Round, what_if
 from wnv_env.tasks import Task, load_market
 
-Rule: TypeAlias = Callable[[State], Array]
-"""Gives the actions of all agents of one role, with shape `(rows, agents, entries)`, in a state."""
-
-_OPPONENTS = "wnv_baselines.policies:make_rules"  # by name, because the games import no baselines
+_OPPONENTS = "wnv_baselines.policies:make_players"  # by name, because the games import no baselines
 
 
 class Seats:
     """The seats of one role: one agent's, or all its agents' if `agent` is None."""
 
     def __init__(
-        self, batch: BatchEnv, role: str, others: Mapping[str, Rule], agent: int | None = None
+        self, batch: BatchEnv, role: str, others: Mapping[str, Player], agent: int | None = None
     ) -> None:
         roles = batch.market.roles
         if role not in roles:
@@ -31,7 +29,8 @@ class Seats:
         count = len(roles[role].agents)
         self.batch, self.role, self.others = batch, role, others
         self.agent = None if agent is None else whole_number("agent", agent, 0, count - 1)
-        self._stage = next(index for index, stage in enumerate(batch.market.stages) if role in stage)
+        self._stage = batch.market.stage_of[role]
+        self.played: Round  # the latest cleared round
         self._has_rivals = agent is not None and count > 1
 
     def begin(self, seed: int | None = None) -> Array:
@@ -46,13 +45,15 @@ class Seats:
         """
         batch = self.batch
         batch.require_episode()
-        before = batch.state, batch.stage
+        before = batch.state, batch.stage, batch.played
         try:
             while not batch.advance(self._moves(actions)):
                 pass
         except BaseException:  # a later stage's policy has failed: take the round's moves back
-            batch.state, batch.stage = before
+            batch.state, batch.stage, batch.played = before
             raise
+        assert batch.played is not None
+        self.played = batch.played
         return self._await_turn(), self._own(batch.reward(self.role))
 
     def _moves(self, own: Array | None = None) -> dict[str, Array]:
@@ -73,10 +74,11 @@ class Seats:
         while batch.stage < self._stage and not batch.truncated:
             batch.advance(self._moves())
         state = batch.state
-        # A learner bootstraps from the last observation, so that too shows the earlier stages' moves.
-        for stage in market.stages[batch.stage : self._stage]:
-            for mover, actions in [(mover, self.others[mover](state)) for mover in stage]:
-                state = market.act(state, mover, actions)
+        if batch.truncated:  # a learner bootstraps from the last observation, so that too shows earlier moves
+            beyond = Round.open(market, state)
+            for stage in market.stages[: self._stage]:
+                beyond = beyond.after({mover: what_if(self.others[mover])(state) for mover in stage})
+                state = beyond.states[-1]
         return self._own(market.observe(state, self.role))
 
     def _own(self, values: Array) -> Array:
@@ -97,12 +99,14 @@ def open_seats(
     is_bare_name = isinstance(scenario, str) and "/" not in scenario and "." not in scenario
     if is_bare_name and registry.preset_path(str(scenario)) is None:
         scenario = f"{market}/{scenario}"
-    rules: Market = load_market(scenario, num_envs, **overrides)
-    if rules.name != market:
-        fitting = registry.gymnasium_id(rules.name, role if role in rules.seats else next(iter(rules.seats)))
+    opened: Market = load_market(scenario, num_envs, **overrides)
+    if opened.name != market:
+        fitting = registry.gymnasium_id(
+            opened.name, role if role in opened.seats else next(iter(opened.seats))
+        )
         raise InputError(
-            f"The scenario is for the {rules.name} market, not {market}: use an id like {fitting}."
+            f"The scenario is for the {opened.name} market, not {market}: use an id like {fitting}."
         )
     if agent is None:  # to `Seats`, that means all the role's agents
         raise InputError("`agent` must be a whole number, counted from 0, but is None.")
-    return Seats(BatchEnv(rules, num_envs, threads), role, resolve_name(_OPPONENTS)(rules, others), agent)
+    return Seats(BatchEnv(opened, num_envs, threads), role, resolve_name(_OPPONENTS)(opened, others), agent)

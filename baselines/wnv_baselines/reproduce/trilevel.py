@@ -7,7 +7,7 @@ import numpy as np
 from wnv_baselines.policies import make_policy
 from wnv_baselines.reproduce.drops import SEED
 from wnv_baselines.reproduce.results import Results, curves, listed, near, rises
-from wnv_baselines.solving import solve
+from wnv_baselines.scoring.solving import solve
 from wnv_env import batch_env
 from wnv_env.arrays import Array
 

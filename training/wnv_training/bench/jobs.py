@@ -10,9 +10,9 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from wnv_baselines import compare, evaluate, list_baselines
-from wnv_baselines.policies import make_rules
-from wnv_baselines.regret import Round
+from wnv_baselines.policies import make_players
 from wnv_env import Scenario
+from wnv_env.rounds import Round
 from wnv_env.tasks import load_market
 
 EVALUATION_SEED = 0
@@ -56,7 +56,7 @@ def run_job(job: Job) -> dict[str, Any]:
             names = {name: name for name in list_baselines(job.scenario.market)}
             scores = compare(job.scenario, names, job.episodes, EVALUATION_SEED)
             return {"scores": {name: score.to_dict() for name, score in scores.items()}}
-        from wnv_training.trainer import train
+        from wnv_training.learner.trainer import train
 
         record = train(job.scenario, job.folder, algo=job.algo, steps=job.steps, seed=job.seed)
         score = evaluate(job.scenario, job.folder, job.episodes, EVALUATION_SEED).to_dict()
@@ -66,12 +66,12 @@ def run_job(job: Job) -> dict[str, Any]:
 def _prices(job: Job) -> dict[str, Any]:
     """Return a learner's bids or prices after a few rounds, beside the reference's in the same states."""
     market, rng = load_market(job.scenario), np.random.default_rng(EVALUATION_SEED)
-    rules = make_rules(market, job.folder)
+    players = make_players(market, job.folder)
     state = market.start(min(job.episodes, _PLOTTED_EPISODES), rng)
     for _ in range(min(job.scenario.rounds, _PLOTTED_ROUND) - 1):
-        state = market.next_round(Round.play(market, state, rules).cleared, rng)
+        state = market.next_round(Round.play(market, state, players).cleared, rng)
     learned, equilibrium = (
         market.measures(Round.play(market, state, own).cleared).prices.tolist()
-        for own in (rules, make_rules(market, "reference"))
+        for own in (players, make_players(market, "reference"))
     )
     return {"names": market.price_names, "learned": learned, "equilibrium": equilibrium}

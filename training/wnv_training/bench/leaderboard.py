@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from wnv_baselines.scores import estimate
+from wnv_baselines.scoring.scores import estimate
 
 
 def _over_seeds(scores: Sequence[Mapping[str, Any]]) -> dict[str, Any]:

@@ -18,7 +18,7 @@ from wnv_training.bench.leaderboard import flat_rows, leaderboard
 from wnv_training.bench.report import write_report
 from wnv_training.extras import require
 from wnv_training.files import claim_folder, write_atomically, write_csv, write_json
-from wnv_training.plan import make_plan
+from wnv_training.learner.plan import make_plan
 
 
 def _jobs(scenarios: Mapping[str, Scenario], settings: Mapping[str, Any], out: Path) -> list[Job]:

@@ -23,6 +23,7 @@ class ExchangeMarket(Market):
     scenario_type = ExchangeScenario
     presets = Path(__file__).with_name("scenarios")
     seats: ClassVar = {"controller": "paper", "inp": "paper", "mvno": "paper"}
+    is_memoryless = True
     scenario: ExchangeScenario
 
     def __init__(self, scenario: ExchangeScenario) -> None:

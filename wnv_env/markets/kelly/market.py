@@ -21,6 +21,7 @@ class KellyMarket(Market):
     scenario_type = KellyScenario
     presets = Path(__file__).with_name("scenarios")
     seats: ClassVar = {"inp": "paper", "mvno": "paper"}
+    is_memoryless = True
     scenario: KellyScenario
 
     def __init__(self, scenario: KellyScenario) -> None:

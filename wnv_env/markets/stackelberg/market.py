@@ -24,6 +24,7 @@ class StackelbergMarket(Market):
     scenario_type = StackelbergScenario
     presets = Path(__file__).with_name("scenarios")
     seats: ClassVar = {"inp": "paper", "mvno": "paper"}
+    is_memoryless = True
     scenario: StackelbergScenario
 
     def __init__(self, scenario: StackelbergScenario) -> None:

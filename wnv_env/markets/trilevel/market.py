@@ -22,6 +22,7 @@ class TrilevelMarket(Market):
     scenario_type = TrilevelScenario
     presets = Path(__file__).with_name("scenarios")
     seats: ClassVar = {"inp": "paper", "mvno": "paper"}
+    is_memoryless = True
     scenario: TrilevelScenario
 
     def __init__(self, scenario: TrilevelScenario) -> None:

@@ -1,0 +1,1 @@
+"""How far a policy, or the moves that were played, are from equilibrium."""

@@ -1,0 +1,26 @@
+"""Explain the pause when kernels are not in the cache yet."""
+
+from functools import cache
+from typing import Any
+
+from numba.core import event
+
+from wnv_training.cli.printing import note
+
+
+class _Announcer(event.Listener):  # type: ignore[misc,unused-ignore]
+    has_spoken = False
+
+    def on_start(self, happening: Any) -> None:
+        if not self.has_spoken:
+            self.has_spoken = True
+            note("Compiling for this machine, which takes some seconds. Later runs use the cache.")
+
+    def on_end(self, happening: Any) -> None:
+        pass
+
+
+@cache
+def announce_compiling() -> None:
+    """Say so on standard error, once, if this process comes to compile a kernel."""
+    event.register("numba:compile", _Announcer())

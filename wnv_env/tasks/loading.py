@@ -1,0 +1,236 @@
+"""Turn a task (a preset's name, a file or a scenario) and overrides into a validated scenario."""
+
+import os
+import re
+import tomllib
+from collections.abc import Iterator, Mapping
+from difflib import get_close_matches
+from itertools import islice
+from pathlib import Path
+from typing import Any, TypeAlias, get_args
+
+import numpy as np
+from pydantic import BaseModel, ValidationError
+
+from wnv_env import limits, registry
+from wnv_env.batch import batch_size
+from wnv_env.errors import InputError, suggest
+from wnv_env.market import Market
+from wnv_env.scenario import MANY, ONE, Scenario, Series
+from wnv_env.series import read_series
+from wnv_env.series.textfiles import readings
+
+Task: TypeAlias = str | os.PathLike[str] | Scenario
+
+_MAX_REPORTED = 5
+
+
+def load_scenario(task: Task, /, **overrides: Any) -> Scenario:
+    """Return the validated scenario of a task.
+
+    Args:
+        task: `"kelly/classic"`, `"kelly"` (its `paper` scenario), the path of a TOML file, or a scenario.
+        **overrides: Scenario keys to replace. A dotted key reaches into tables: `"operators.0.users"` sets
+            one operator's key, and `"operators.users"` every operator's.
+
+    Raises:
+        InputError: The message names the file, the key and the mend.
+    """
+    if isinstance(task, Scenario):
+        if not overrides:
+            return task
+        source, keys = (
+            f"the {task.market} scenario",
+            task.model_dump(exclude_unset=True) | {"market": task.market},
+        )
+    elif isinstance(task, str | os.PathLike):
+        source, keys = os.fspath(task), _read(task)
+    else:
+        raise InputError(f"A task is a name, a path or a scenario, not {type(task).__name__}.")
+    try:
+        if "base" in overrides:
+            raise InputError("base: only a scenario file can have this key. Give the preset as the task.")
+        _override(keys, overrides)
+        _anchor_files(keys, Path())
+        _read_measurements(keys)
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+    return validate_scenario(keys, source)
+
+
+def load_market(task: Task, num_envs: int = 1, /, **overrides: Any) -> Market:
+    """Return the rules of a task, after checking that a batch of `num_envs` copies would fit in memory.
+
+    The other arguments are those of `load_scenario`, and `max_cycles` for `rounds`.
+    """
+    if (max_cycles := overrides.pop("max_cycles", None)) is not None:
+        overrides["rounds"] = max_cycles
+    scenario = load_scenario(task, **overrides)
+    batch_size(num_envs, scenario.cells())
+    return registry.market_type(scenario.market)(scenario)
+
+
+def validate_scenario(keys: dict[str, Any], source: str) -> Scenario:
+    """Return the scenario with these keys. `source` names their origin in an error."""
+    if not isinstance(keys.get("market"), str):
+        for key in keys:
+            if key != "market" and (near := get_close_matches(key.lower(), ["market", "base"], 1, 0.75)):
+                raise InputError(f"{source}: {key}: unknown key. Did you mean {near[0]!r}?")
+        raise InputError(f"{source}: set the key `market` to one of {', '.join(registry.market_names())}.")
+    try:
+        model = registry.market_type(keys["market"]).scenario_type
+        return model.model_validate(keys)
+    except InputError as error:
+        raise InputError(f"{source}: market: {error}") from None
+    except ValidationError as error:
+        # A misspelt key also makes the right one missing, so unknown keys come first.
+        faults = sorted(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
+        lines = [f"{source}: {_explain(model, fault)}" for fault in faults[:_MAX_REPORTED]]
+        raise InputError("\n".join(lines)) from None
+
+
+def _text(path: Path) -> str:
+    """Return a scenario file's text. A guessed code page is good enough for comments, but not for values."""
+    text, *other_readings = islice(readings(path, limits.MAX_SCENARIO_BYTES), 2)
+    if other_readings and (guessed := re.search(r"^[^#\n]*[^\x00-\x7f]", text, re.MULTILINE)):
+        line = text.count("\n", 0, guessed.start()) + 1
+        raise InputError(f"{path}: line {line} is in an unknown code page. Save the file as UTF-8.")
+    return text
+
+
+def _read(task: str | os.PathLike[str]) -> dict[str, Any]:
+    path = (registry.preset_path(task) if isinstance(task, str) else None) or Path(task)
+    if os.path.isfile(path / "run.json"):
+        raise InputError(f"{task} is a run folder, not a task. Give it as the policy, or after --run.")
+    if isinstance(task, str) and not path.suffix and not os.path.isfile(path):
+        names = [*registry.market_names(), *registry.list_tasks()]
+        raise InputError(f"{task!r} is neither a task nor a scenario file. {suggest(task, names)}")
+    text = _text(path)
+    try:
+        keys = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: not valid TOML: {error}") from None
+    try:
+        if "base" in keys:
+            name = str(keys.pop("base"))
+            if registry.preset_path(name) is None:
+                raise InputError(f"base: no task {name!r}. {suggest(name, registry.list_tasks())}")
+            changes, keys = keys, _read(name) | {"description": ""}
+            _override(keys, changes)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    _anchor_files(keys, path.parent)
+    return keys
+
+
+def _plain(value: Any) -> Any:
+    """Return a copy of `value` made of the types that TOML has."""
+    if isinstance(value, BaseModel):
+        return value.model_dump(exclude_unset=True)
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def _override(keys: dict[str, Any], overrides: Mapping[str, Any]) -> None:
+    for key, value in overrides.items():
+        _assign(keys, key.split("."), value, key)
+
+
+def _dotted(table: Mapping[Any, Any]) -> Iterator[tuple[str, Any]]:
+    for name, item in table.items():
+        if isinstance(item, Mapping):
+            yield from ((f"{name}.{rest}", value) for rest, value in _dotted(item))
+        else:
+            yield str(name), item
+
+
+def _assign(holder: Any, steps: list[str], value: Any, key: str) -> None:
+    step: Any = steps[0]
+    if isinstance(holder, list):
+        if not step.isdecimal():
+            for item in holder:
+                _assign(item, steps, value, key)
+            return
+        step = int(step)
+        if step >= len(holder):
+            raise InputError(f"{key}: there are only {len(holder)} entries, counted from 0.")
+    elif not isinstance(holder, dict):
+        raise InputError(f"{key}: {step!r} cannot be set, because what holds it is not a table.")
+    elif holder.get(step) is None:
+        holder[step] = {}
+    if len(steps) > 1:
+        _assign(holder[step], steps[1:], value, key)
+    elif isinstance(value, Mapping) and isinstance(holder[step], list):
+        for name, item in _dotted(value):  # TOML reads an unquoted `operators.0.users = 3` as tables
+            _assign(holder[step], name.split("."), item, f"{key}.{name}")
+    elif steps == [key] and isinstance(value, Mapping) and isinstance(holder[step], dict):
+        holder[step] |= _plain(value)  # a top-level table keeps the keys that are not named
+    else:
+        holder[step] = _plain(value)
+    if isinstance(holder, dict) and step in ("file", "column", "where", "decimal", "encoding"):
+        holder.pop("values", None)  # they came from another source
+
+
+def _unread_series(keys: dict[str, Any]) -> Iterator[tuple[str, dict[str, Any]]]:
+    measured = keys.get("measured")
+    for name in ("snr", "load"):
+        series = measured.get(name) if isinstance(measured, dict) else None
+        if isinstance(series, dict) and "values" not in series:
+            yield name, series
+
+
+def _anchor_files(keys: dict[str, Any], folder: Path) -> None:
+    """Make the paths of measured series absolute, taking relative ones from `folder`."""
+    for _, series in _unread_series(keys):
+        if isinstance(series.get("file"), str):
+            series["file"] = str((folder / os.path.expanduser(series["file"])).absolute())
+
+
+def _read_measurements(keys: dict[str, Any]) -> None:
+    """Fill in the `values` of each measured series that names a file."""
+    for name, series in _unread_series(keys):
+        for key in series.keys() - Series.model_fields.keys():
+            raise InputError(f"measured.{name}.{key}: unknown key. {suggest(key, Series.model_fields)}")
+        options = {key: value for key, value in series.items() if value is not None}
+        texts = [value for key, value in options.items() if key != "where"]
+        typed = all(isinstance(text, str) for text in texts) and isinstance(options.get("where", {}), dict)
+        if not typed or not {"file", "column"} <= options.keys():
+            raise InputError(
+                f'measured.{name}: write {{ file = "…", column = "…", where = {{ name = value }} }}.'
+            )
+        try:
+            series["values"] = read_series(options.pop("file"), **options).tolist()
+        except InputError as error:
+            raise InputError(f"measured.{name}: {error}") from None
+
+
+def _table_in(annotation: Any) -> Any:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        return annotation
+    return next(filter(None, map(_table_in, get_args(annotation))), None)
+
+
+def _explain(model: Any, fault: Any) -> str:
+    steps = [step for step in fault["loc"] if step not in (ONE, MANY)]
+    key = ".".join(map(str, steps))
+    if fault["type"] == "extra_forbidden":
+        top_level = known = [*model.model_fields, "base"]
+        for step in steps[:-1]:
+            model = model if isinstance(step, int) else _table_in(model.model_fields[step].annotation)
+            known = list(model.model_fields)
+        if len(steps) > 1 and steps[-1] in top_level:
+            return f"{key}: unknown key here. Move it above the first [table], to the top level."
+        return f"{key}: unknown key. {suggest(steps[-1].lower(), known)}"
+    if fault["type"] == "missing":
+        return f"{key}: missing. Add this key."
+    if fault["type"] == "value_error":
+        cause = str(fault["ctx"]["error"])
+        return f"{key + ': ' if key else ''}{cause}{'' if cause.endswith(('.', '?')) else '.'}"
+    problem = "should be a table" if fault["type"] == "model_type" else fault["msg"].removeprefix("Input ")
+    shown = repr(fault["input"])
+    return f"{key}: {problem}" + (f", but is {shown}." if len(shown) < 60 else ".")
