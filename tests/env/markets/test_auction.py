@@ -150,3 +150,38 @@ def test_winners_move_their_hosts_and_users_are_matched_again(task):
         moves += (batch.state["hosts"] != before["hosts"]).sum()
         check_matching(batch.state, batch.state["snr"])
     assert moves > 0
+
+
+def test_interference_adds_to_the_noise():
+    def snr(**keys):
+        batch = wnv_env.batch_env("auction", **keys)
+        batch.reset(seed=0)
+        return batch.state["snr"]
+
+    assert snr(interference_dbm_per_hz=-174.0) == pytest.approx(snr() / 2)
+    assert snr(interference_dbm_per_hz=-154.0) == pytest.approx(snr() / 101)
+    with pytest.raises(wnv_env.InputError, match=r"no effect on `measured\.snr`"):
+        wnv_env.load_scenario("auction/crowded", measured={"snr": {"values": [10.0]}})
+
+
+def test_in_a_crowd_a_quarter_of_the_admitted_need_several_channels():
+    batch = wnv_env.batch_env("auction/crowded", 20)
+    batch.reset(seed=0)
+    for row, (owners, hosts) in enumerate(zip(batch.state["owners"], batch.state["hosts"], strict=True)):
+        admitted = np.flatnonzero(owners >= 0)
+        assert 0 < len(admitted) < 200
+        assert (user_needs(batch.state, row)[hosts[owners[admitted]], admitted] > 1).mean() >= 0.25
+
+
+def test_the_objective_weighs_rate_against_revenue():
+    """At 1023 times the noise a channel carries 10 bit/s/Hz, so each user needs two, for 3.6 Mbit/s."""
+    keys = {"market": "auction", "users": 5, "user_demand_bps_per_hz": 15.0, "objective_weight": 0.25}
+    keys |= {"inps": [{"channels": 5}], "operators": [{"quota": 9, "value": 7.0}]}
+    solution = solve(
+        validate_scenario(keys | {"measured": {"snr": {"values": [10 * np.log10(1023)]}}}, "test")
+    )
+    assert (solution["admitted_users"], solution["served_users"]) == (4, 2)
+    assert solution["matched_rate_bps"] == pytest.approx(4 * 3.6e6)
+    assert solution["matching_objective"] == pytest.approx(4 * 3.6 + 0.25 * 8 * 3)
+    assert solution["sum_rate_bps"] == pytest.approx(2 * 3.6e6)
+    assert solution["objective"] == pytest.approx(2 * 3.6 + 0.25 * 5 * 3)

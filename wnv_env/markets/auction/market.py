@@ -224,7 +224,17 @@ class AuctionMarket(Market):
             "channels_sold": sold,
             "unused_channels": self.channels - sold,
         }
+        members = np.flatnonzero(row["owners"] >= 0)
+        site = row["hosts"][row["owners"][members]]
+        needs = row["user_needs"][site, members]
+        matched_bps = needs @ np.log2(1.0 + row["snr"][site, members]) * self.scenario.subchannel_hz
+        served_bps = sum(user["rate_bps"] for operator in operators for user in operator["users"])
+        weight = self.scenario.objective_weight
         return {
+            "matched_rate_bps": matched_bps,
+            "matching_objective": matched_bps / 1e6 + weight * (needs @ row["reserves"][site]),
+            "sum_rate_bps": served_bps,
+            "objective": served_bps / 1e6 + weight * row["sales"][:, 1].sum(),
             "admitted_users": (row["owners"] >= 0).sum(),
             "served_users": sum(user["channels"] > 0 for operator in operators for user in operator["users"]),
             "inps": records(inps | {"revenue": row["sales"][:, 1], "payoff": row["inp.reward"]}),

@@ -10,6 +10,7 @@ from wnv_env.scenario import (
     Hertz,
     LossDb,
     Metres,
+    NoiseDbmPerHz,
     PowerDbm,
     Scenario,
     SpreadDb,
@@ -51,6 +52,8 @@ class AuctionScenario(Scenario):
     fixed_reserves: bool = True
     users: ranged(int, ge=1, le=limits.MAX_USERS) = 200  # type: ignore[valid-type]
     user_demand_bps_per_hz: ranged(float, ge=1e-3, le=1e3) = [1.0, 15.0]  # type: ignore[valid-type]  # noqa: RUF012
+    objective_weight: Price = 0.5  # the paper's ω
+    interference_dbm_per_hz: NoiseDbmPerHz | None = None
     subchannel_hz: Hertz = 180e3
     tx_power_dbm: PowerDbm = 46.0
     cell_radius_m: Metres = 2500.0
@@ -69,6 +72,22 @@ class AuctionScenario(Scenario):
                     f"operators.{index}.host is {operator.host}, but `inps` end at {len(self.inps) - 1}"
                 )
         return self
+
+    @model_validator(mode="after")
+    def _check_interference(self) -> Self:
+        if self.interference_dbm_per_hz is not None and self.measured.snr:
+            raise ValueError(
+                "`interference_dbm_per_hz` has no effect on `measured.snr`, which is replayed as it is: "
+                "drop one, or start from a preset without interference"
+            )
+        return self
+
+    def snr_per_gain(self, bandwidth_hz: float) -> float:
+        """Count the other InPs' fixed interference as noise (section II-A)."""
+        quiet = super().snr_per_gain(bandwidth_hz)
+        if self.interference_dbm_per_hz is None:
+            return quiet
+        return float(quiet / (1.0 + 10.0 ** ((self.interference_dbm_per_hz - self.noise_dbm_per_hz) / 10.0)))
 
     def parties(self) -> list[Users]:
         return [Users(users=self.users)]
