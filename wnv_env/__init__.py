@@ -8,18 +8,22 @@ from typing import Any
 from wnv_env.arrays import State
 from wnv_env.batch import BatchEnv
 from wnv_env.errors import InputError
-from wnv_env.market import Market, Measures
+from wnv_env.features import columns, feature_names
+from wnv_env.market import Figures, Market, Measures
 from wnv_env.markets import BUILT_IN
 from wnv_env.registry import list_tasks, register_market
 from wnv_env.roles import Move, Role
 from wnv_env.scenario import Scenario, Users
 from wnv_env.series import read_series
+from wnv_env.state_keys import Key
 from wnv_env.tasks import Task, load_market, load_scenario
 from wnv_env.views.multiagent import MarketAECEnv, MarketParallelEnv
 
 __all__ = [
     "BatchEnv",
+    "Figures",
     "InputError",
+    "Key",
     "Market",
     "Measures",
     "Move",
@@ -28,7 +32,9 @@ __all__ = [
     "State",
     "Users",
     "batch_env",
+    "columns",
     "env",
+    "feature_names",
     "list_tasks",
     "load_scenario",
     "parallel_env",

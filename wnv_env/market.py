@@ -13,6 +13,7 @@ from wnv_env.numerics.compiling import over_rows
 from wnv_env.radio.network import Network
 from wnv_env.roles import Role
 from wnv_env.scenario import Scenario
+from wnv_env.state_keys import Key
 
 _ONE = np.array(1)  # quicker to add than a Python integer
 
@@ -52,6 +53,8 @@ class Market(ABC):
         is_memoryless: Whether a round's payoffs depend on nothing but its moves, the network and what `draw`
             gave. It spares scoring a second episode under the reference.
         needs_horizon: Whether `start` reads `rounds`, which then cannot change during an episode.
+        state_keys: What the rules keep in the state, with shapes and units. Listing it is optional.
+        axes: The sizes of the market's own axes in `state_keys`.
         rounds: The length of the episodes that begin next.
         network: The users and their channels.
         roles: The roles that have agents in this scenario.
@@ -70,6 +73,7 @@ class Market(ABC):
     discount: ClassVar[float] = 0.0
     is_memoryless: ClassVar[bool] = False
     needs_horizon: ClassVar[bool] = False
+    state_keys: ClassVar[dict[str, Key]] = {}
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
@@ -79,6 +83,7 @@ class Market(ABC):
         self.roles: dict[str, Role] = {}
         self.stages: list[tuple[str, ...]] = []
         self.stage_of: dict[str, int] = {}
+        self.axes: dict[str, int] = {}
         self.parties: list[str] = []
         self.price_names: list[str] = []
 

@@ -3,12 +3,14 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from fnmatch import fnmatchcase
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wnv_env.arrays import Array
-from wnv_env.errors import InputError
+from wnv_env.arrays import Array, State
+from wnv_env.errors import InputError, suggest
+from wnv_env.features import Columns, feature_names
 from wnv_env.numerics.compiling import bare_kernel, inline, over_rows
 from wnv_env.numerics.elementary import quick_expm1, quick_log
 
@@ -91,7 +93,7 @@ def _to_actions(moves: Array, scales: Array, actions: Array) -> None:
 
 
 class Role:
-    """Agents that share their spaces.
+    """Agents that share their spaces. Give `features` as a list of names, or as made by `columns`.
 
     Attributes:
         agents: The agents' names, `role_0` onwards.
@@ -99,11 +101,17 @@ class Role:
         features: What each entry of an observation means. The first is `is_acting`.
     """
 
-    def __init__(self, name: str, count: int, moves: Sequence[Move], features: Sequence[str]) -> None:
+    def __init__(
+        self, name: str, count: int, moves: Sequence[Move], features: Sequence[str] | Columns
+    ) -> None:
         self.name = name
         self.agents = [f"{name}_{index}" for index in range(count)]
         self.moves = tuple(moves)
-        self.features = ("is_acting", *features)
+        self.features = (
+            "is_acting",
+            *(feature_names(features) if hasattr(features, "_fields") else features),
+        )
+        self._columns: dict[str, int | list[int]] = {name: at for at, name in enumerate(self.features)}
         scales = [
             (
                 move.low,
@@ -123,6 +131,36 @@ class Role:
     def blank_view(self, rows: int) -> Array:
         """Return observations of zeros, of shape `(rows, agents, features)`."""
         return np.zeros((rows, len(self.agents), len(self.features)), np.float32)
+
+    def read(self, observations: ArrayLike, feature: str) -> Array:
+        """Return one feature of observations, which have the features on their last axis.
+
+        A name with `*`, such as `"last_share.*"`, gives all that match, in order, on the last axis.
+        """
+        given = np.asarray(observations)
+        if given.ndim == 0 or given.shape[-1] < len(self.features):  # padded observations are longer
+            raise InputError(
+                f"Observations of {self.name} have {len(self.features)} features on their last axis, "
+                f"but these have the shape {given.shape}."
+            )
+        return given[..., self._column(feature)]
+
+    def show(self, state: State, feature: str, values: ArrayLike) -> State:
+        """Return the state in which the agents observe `values`, of shape `(rows, agents)`, as a feature.
+
+        Values are clipped into the observation space. A name with `*` takes one more axis, as in `read`.
+        """
+        view = state[self.view_key].copy()
+        view[..., self._column(feature)] = np.minimum(np.maximum(values, -FEATURE_BOUND), FEATURE_BOUND)
+        return state | {self.view_key: view}
+
+    def _column(self, feature: str) -> int | list[int]:
+        if feature not in self._columns:
+            matches = [at for at, name in enumerate(self.features) if fnmatchcase(name, feature)]
+            if not matches:
+                raise InputError(f"{self.name} has no feature {feature!r}. {suggest(feature, self.features)}")
+            self._columns[feature] = matches
+        return self._columns[feature]
 
     def to_moves(self, actions: ArrayLike) -> Array:
         """Map actions in [−1, 1], with the entries on the last axis, to physical moves."""
