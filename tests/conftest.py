@@ -18,6 +18,7 @@ def pytest_configure(config):
     config.addinivalue_line(
         "markers", "extra(name): needs a library that only `dev` or only `compat` installs"
     )
+    config.addinivalue_line("markers", "libraries: trains with an outside library; `make test` leaves it out")
 
 
 def pytest_collection_modifyitems(config, items):

@@ -1,18 +1,16 @@
 """Compile kernels, cache them on disk, and run them over the rows of a batch."""
 
-import hashlib
 import os
-import sys
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from itertools import pairwise
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-import platformdirs
+
+from wnv_env.numerics.caching import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -20,38 +18,15 @@ _MIN_SLICE_S = 1e-4  # for less work, waking a thread costs more than it saves
 _row_seconds: dict[Callable[..., Any], float] = {}  # what a row of each kernel took in its latest call
 
 
-@cache
-def _digest(module_name: str) -> str:
-    """Hash a module's source with that of every module of ours from which it imports.
-
-    Numba checks only a kernel's own file, and would keep stale copies of callees from other files.
-    """
-    module = sys.modules[module_name]
-    sources = {getattr(value, "__module__", None) for value in vars(module).values()} - {module_name}
-    ours = sorted(name for name in sources if isinstance(name, str) and name.startswith("wnv_"))
-    source = Path(module.__file__ or "").read_bytes()
-    return hashlib.sha256(source + "".join(map(_digest, ours)).encode()).hexdigest()[:16]
-
-
 def _compile(function: Function, **options: Any) -> Function:
-    options |= {"nogil": True, "error_model": "numpy"}
-    users_folder = numba.config.CACHE_DIR
-    root = Path(users_folder or platformdirs.user_cache_dir("wnv-env"))
-    try:
-        folder = root / _digest(function.__module__)
-        folder.mkdir(parents=True, exist_ok=True)
-        if not os.access(folder, os.W_OK):  # Numba would fall back on a cache that ignores the digest
-            raise PermissionError(folder)
-        numba.config.CACHE_DIR = str(folder)
-        return cast(Function, numba.njit(cache=True, **options)(function))
-    except (RuntimeError, OSError):  # nowhere to write, or no source file: compile in every process
-        return cast(Function, numba.njit(**options)(function))
-    finally:
-        numba.config.CACHE_DIR = users_folder
+    compiled = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    if not numba.config.DISABLE_JIT:
+        compiled._cache = KernelCache(compiled)
+    return cast(Function, compiled)
 
 
 def kernel(function: Function) -> Function:
-    """Compile a function on first use. Import callees by name, so that the cache sees them change."""
+    """Compile a function on first use, and cache it until it, a callee or one of their constants changes."""
     return _compile(function, _nrt=True)
 
 
