@@ -5,11 +5,12 @@ from numpy.typing import ArrayLike
 
 from wnv_env import limits
 from wnv_env.arrays import Array, State
-from wnv_env.radio.parts import choose_parts
+from wnv_env.radio import kernels
+from wnv_env.radio.parts import choose_parts, dense
 from wnv_env.scenario import Draw, Scenario, ends
 
-NEPERS_PER_DB = np.log(10.0) / 10.0
-_MAX_SNR = 10.0 ** (limits.MAX_SNR_DB / 10.0)
+_COMPLEX = np.dtype(complex)
+_TURN = np.array(2.0 * np.pi, np.float32)
 
 
 class Network:
@@ -28,6 +29,7 @@ class Network:
     Attributes:
         first: The first slot of each party, followed by the number of slots.
         owner: Each slot's party.
+        has_classes: Whether any slot holds several identical users.
         changes: Whether anything changes between rounds.
     """
 
@@ -44,6 +46,7 @@ class Network:
         self.slots = len(self.owner)
         self._rank = np.arange(self.slots) - self.first[self.owner]
         self._slot_size = np.array([ends(party.count())[1] / party.slots() for party in parties])[self.owner]
+        self.has_classes = bool(self._slot_size.max() > 1.0)
         self._count = Draw([party.count() for party in parties], whole=True)
         self._offset_db = Draw([party.gain_offset_db for party in parties])
         gains_db = [
@@ -51,11 +54,19 @@ class Network:
         ]
         self._given_db = np.concatenate(gains_db)
         self._given = ~np.isnan(self._given_db)
-        self._has_given = self._given.any()
+        # A given gain is exact in a frozen network, and a mean in a moving one.
+        self._has_exact_gains = scenario.dynamics is None and self._given.any()
+        self._placed_m = np.concatenate([party.positions_m() for party in parties])
+        self._placed = ~np.isnan(self._placed_m)
+        self._has_placed = self._placed.any()
+        self._no_offset_db = np.zeros((1, 1, self.slots))
         self._has_offsets = self._offset_db.high.any() or self._offset_db.low.any()
         self._everyone = self.first_users(self._count.high[None])
         measured = scenario.measured.snr
-        self._measured_db = np.array(measured.values) if measured else None
+        self._measured = None
+        if measured:
+            snr_db = np.clip(measured.values, -limits.MAX_SNR_DB, limits.MAX_SNR_DB)
+            self._measured = np.exp(kernels.NEPERS_PER_DB * snr_db)
         self.parts = choose_parts(self)
         self.changes = bool(scenario.dynamics or measured or scenario.measured.load)
 
@@ -64,10 +75,15 @@ class Network:
         radius_m = self.scenario.cell_radius_m
         if self.square:
             return rng.uniform(-radius_m, radius_m, (rows, self.slots, 2)).view(complex)[..., 0]
-        distance_m = np.sqrt(rng.uniform(self.scenario.min_distance_m**2, radius_m**2, (rows, self.slots)))
-        angle = rng.random((rows, self.slots), np.float32) * np.float32(2.0 * np.pi)
-        position_m = np.empty((rows, self.slots), complex)
-        position_m.real, position_m.imag = distance_m * np.cos(angle), distance_m * np.sin(angle)
+        shape = rows, self.slots
+        uniforms, angle, position_m = (
+            rng.random(shape),
+            rng.random(shape, np.float32),
+            np.empty(shape, _COMPLEX),
+        )
+        angle *= _TURN
+        ring_m2 = self.scenario.min_distance_m**2, radius_m**2
+        kernels.spread_over_ring(uniforms, np.cos(angle), np.sin(angle), *ring_m2, position_m)
         return position_m
 
     def by_party(self, values: Array) -> Array:
@@ -90,12 +106,14 @@ class Network:
             subscribers = self._everyone.repeat(rows, axis=0)
         state = {"round": np.zeros(rows, np.int64), "subscribers": subscribers, "users": subscribers}
         if self._has_offsets:
-            state["offset_db"] = self._offset_db(rows, rng)[:, None, self.owner]
-        if self._measured_db is not None:
-            state["snr_row"] = rng.integers(
-                len(self._measured_db), size=(rows, len(self.sites_m), self.slots)
-            )
-        for part in self.parts:
+            state["offset_db"] = self._offset_db(rows, rng).take(self.owner, axis=1)[:, None]
+        if self._measured is not None:
+            state["snr_row"] = rng.integers(len(self._measured), size=(rows, len(self.sites_m), self.slots))
+        movement, *others = self.parts
+        state |= movement.start(state, rng)
+        if self._has_placed:  # they are dropped all the same, so that placing them changes no other draw
+            state["position_m"] = np.where(self._placed, self._placed_m, state["position_m"])
+        for part in others:
             state |= part.start(state, rng)
         return state | {"snr": self._snr(state)}
 
@@ -106,23 +124,22 @@ class Network:
         return state | {"snr": self._snr(state)}
 
     def _snr(self, state: State) -> Array:
-        if self._measured_db is not None:
-            rows = (state["snr_row"] + state["round"][:, None, None]) % len(self._measured_db)
-            snr_db = np.clip(self._measured_db[rows], -limits.MAX_SNR_DB, limits.MAX_SNR_DB)
-            return np.exp(NEPERS_PER_DB * snr_db)
-        scenario = self.scenario
-        offset_m = state["position_m"][:, None] - self.sites_m[:, None]
-        squared_m2 = np.maximum(offset_m.real**2 + offset_m.imag**2, scenario.min_distance_m**2)
-        spreading_db = (
-            5.0 * scenario.path_loss_exponent * np.log10(squared_m2 / scenario.reference_distance_m**2)
-        )
-        gain_db = state["shadowing_db"] - spreading_db - scenario.reference_loss_db
-        fading = state["fading"]
-        if self._has_given:
-            gain_db = np.where(self._given, self._given_db, gain_db)
-            if (
-                scenario.dynamics is None
-            ):  # a given gain is exact in a frozen network, and a mean in a moving one
-                fading = np.where(self._given, 1.0, fading)
-        snr = np.exp(NEPERS_PER_DB * (gain_db + state.get("offset_db", 0.0))) * fading * self.snr_per_gain
-        return np.ascontiguousarray(np.minimum(np.maximum(snr, 1.0 / _MAX_SNR), _MAX_SNR))
+        if self._measured is not None:
+            return self._measured[(state["snr_row"] + state["round"][:, None, None]) % len(self._measured)]
+        scenario, rows = self.scenario, len(state["round"])
+        shape = rows, len(self.sites_m), self.slots
+        position_m = dense(state["position_m"], "position_m", (rows, self.slots), _COMPLEX)
+        shadowing_db = dense(state["shadowing_db"], "shadowing_db", shape)
+        fading = dense(state["fading"], "fading", shape)
+        if self._has_exact_gains:
+            fading = np.where(self._given, 1.0, fading)
+        offset_db = self._no_offset_db
+        if "offset_db" in state:
+            offset_db = dense(state["offset_db"], "offset_db", (rows, 1, self.slots))
+        links = np.empty(shape)
+        bounds_m2 = scenario.min_distance_m**2, scenario.reference_distance_m**2
+        kernels.squared_distances(position_m, self.sites_m, *bounds_m2, links)
+        path = scenario.path_loss_exponent, scenario.reference_loss_db
+        kernels.log_gains(np.log10(links, links), path, shadowing_db, self._given_db, offset_db)
+        kernels.faded_snrs(np.exp(links, links), fading, self.snr_per_gain)
+        return links

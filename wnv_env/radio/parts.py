@@ -1,16 +1,34 @@
 """Swappable models of movement, shadowing, fading and traffic."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.random import Generator
 
 from wnv_env.arrays import Array, State
-from wnv_env.errors import suggest
+from wnv_env.errors import InputError, suggest
+from wnv_env.radio import draws, kernels
 from wnv_env.scenario import Dynamics, ends
 
 if TYPE_CHECKING:
     from wnv_env.radio.network import Network
+
+
+_FLOAT, _COMPLEX, _WHOLE = np.dtype(float), np.dtype(complex), np.dtype(np.int64)
+_AMPLITUDE_SPREAD = 0.5**0.5  # of each of its two components, for a mean power of 1
+
+
+def dense(values: Any, key: str, shape: tuple[int, ...], dtype: np.dtype[Any] = _FLOAT) -> Array:
+    """Return the values of a key in full, for a kernel. A part may give anything that broadcasts to them."""
+    if type(values) is np.ndarray and values.shape == shape and values.dtype is dtype:
+        return values
+    try:
+        return np.broadcast_to(values, shape).astype(dtype, order="C", casting="same_kind")
+    except (TypeError, ValueError):
+        given = np.asarray(values)
+        raise InputError(
+            f"A radio part gave `{key}` as {given.dtype} of shape {given.shape}, not {dtype} of {shape}."
+        ) from None
 
 
 class Part:
@@ -56,15 +74,16 @@ class RandomWaypoint(Dropped):
         return super().start(state, rng) | {"waypoint_m": waypoint_m, "speed_m_per_s": speed}
 
     def advance(self, state: State, rng: Generator) -> State:
-        ahead_m = state["waypoint_m"] - state["position_m"]
-        left_m = np.abs(ahead_m)
-        moved_m = np.minimum(state["speed_m_per_s"] * self.dynamics.round_s, left_m)
-        waypoint_m, speed = self._leg(len(ahead_m), rng)
-        return {
-            "position_m": state["position_m"] + ahead_m * (moved_m / np.maximum(left_m, 1e-12)),
-            "waypoint_m": np.where(moved_m == left_m, waypoint_m, state["waypoint_m"]),
-            "speed_m_per_s": np.where(moved_m == left_m, speed, state["speed_m_per_s"]),
-        }
+        shape = len(state["round"]), self.network.slots
+        from_m, to_m = dense(state["position_m"], "position_m", shape, _COMPLEX), np.empty(shape, _COMPLEX)
+        leg = (
+            dense(state["waypoint_m"], "waypoint_m", shape, _COMPLEX),
+            dense(state["speed_m_per_s"], "speed_m_per_s", shape),
+        )
+        # Everyone draws a leg, so that the stream does not depend on who arrives.
+        waypoint_m, speed = fresh = self._leg(shape[0], rng)
+        kernels.walk(from_m, leg, fresh, self.dynamics.round_s, to_m)
+        return {"position_m": to_m, "waypoint_m": waypoint_m, "speed_m_per_s": speed}
 
 
 class FrozenShadowing(Part):
@@ -72,7 +91,7 @@ class FrozenShadowing(Part):
 
     def draw(self, state: State, rng: Generator) -> Array:
         """Return independent values in dB."""
-        return rng.normal(0.0, self.network.scenario.shadowing_db, self.links(state))
+        return draws.normal(rng, self.network.scenario.shadowing_db, self.links(state))
 
     def start(self, state: State, rng: Generator) -> State:
         return {"shadowing_db": self.draw(state, rng)}
@@ -85,9 +104,14 @@ class CorrelatedShadowing(FrozenShadowing):
         return super().start(state, rng) | {"shadowed_at_m": state["position_m"]}
 
     def advance(self, state: State, rng: Generator) -> State:
-        moved_m = np.abs(state["position_m"] - state["shadowed_at_m"])[:, None]
-        kept = np.exp(-moved_m / self.dynamics.shadowing_distance_m)
-        shadowing_db = kept * state["shadowing_db"] + np.sqrt(1.0 - kept**2) * self.draw(state, rng)
+        rows, _, slots = links = self.links(state)
+        from_m = dense(state["shadowed_at_m"], "position_m", (rows, slots), _COMPLEX)
+        to_m = dense(state["position_m"], "position_m", (rows, slots), _COMPLEX)
+        kept, shadowing_db = np.empty((rows, slots)), np.empty(links)
+        kernels.log_correlations(from_m, to_m, self.dynamics.shadowing_distance_m, kept)
+        before_db = dense(state["shadowing_db"], "shadowing_db", links)
+        drawn_db = dense(self.draw(state, rng), "shadowing_db", links)
+        kernels.mix_shadowing(before_db, np.exp(kept, kept), drawn_db, shadowing_db)
         return {"shadowing_db": shadowing_db, "shadowed_at_m": state["position_m"]}
 
 
@@ -105,9 +129,12 @@ class CorrelatedFading(Part):
     """Rayleigh fading whose complex amplitude keeps `fading_correlation` of itself from round to round."""
 
     def _mix(self, state: State, rng: Generator, kept: float) -> State:
-        fresh = rng.normal(0.0, np.sqrt(0.5), (*self.links(state), 2)).view(complex)[..., 0]
-        amplitude = kept * state.get("amplitude", 0.0) + np.sqrt(1.0 - kept**2) * fresh
-        return {"amplitude": amplitude, "fading": amplitude.real**2 + amplitude.imag**2}
+        links = self.links(state)
+        amplitude = draws.normal(rng, _AMPLITUDE_SPREAD, (*links[:2], 2 * links[2])).view(_COMPLEX)
+        before = dense(state.get("amplitude", 0.0), "amplitude", links, _COMPLEX)
+        fading = np.empty(links)
+        kernels.mix_fading(before.ravel(), kept, amplitude.ravel(), fading.ravel())
+        return {"amplitude": amplitude, "fading": fading}
 
     def start(self, state: State, rng: Generator) -> State:
         return self._mix(state, rng, 0.0)
@@ -122,25 +149,30 @@ class DailyTraffic(Part):
     The load is a cosine from `night_load` to `peak_load`, and each episode starts at a random hour.
     """
 
-    def _load(self, state: State, start: Array) -> Array:
-        night, peak = self.dynamics.night_load, self.dynamics.peak_load
-        day = start + state["round"] / self.dynamics.day_rounds
-        return (night + (peak - night) * np.sin(np.pi * day) ** 2)[:, None]
+    def __init__(self, network: "Network") -> None:
+        super().__init__(network)
+        self._day = float(self.dynamics.day_rounds), self.dynamics.night_load, self.dynamics.peak_load
 
-    def _settle(self, awake: Array) -> State:
-        users = awake.astype(float)
-        users[:, self.network.first[:-1]] += self.network.by_party(awake) == 0  # nobody is left without users
+    def _decide(self, state: State, rng: Generator, churn: float) -> State:
+        network = self.network
+        rows, slots = shape = len(state["round"]), network.slots
+        subscribers = dense(state["subscribers"], "subscribers", shape)
+        before = dense(state["awake"], "awake", shape, _WHOLE)
+        load, chances, trials = np.empty(rows), np.empty(2 * rows), np.empty((2 * rows, slots), _WHOLE)
+        kernels.daily_load(dense(state["day_start"], "day_start", (rows,)), state["round"], self._day, load)
+        kernels.who_may_switch(subscribers, before, load, churn, trials, chances)
+        switches = draws.binomial(rng, trials, chances, at_most_one=not network.has_classes)
+        awake, users = np.empty(shape, _WHOLE), np.empty(shape)
+        kernels.switch(before, switches, network.first, awake, users)
         return {"awake": awake, "users": users}
 
     def start(self, state: State, rng: Generator) -> State:
-        start = rng.random(len(state["round"]))
-        awake = rng.binomial(state["subscribers"].astype(np.int64), self._load(state, start))
-        return self._settle(awake) | {"day_start": start}
+        asleep = np.zeros(state["subscribers"].shape, _WHOLE)
+        start = {"day_start": rng.random(len(asleep)), "awake": asleep}
+        return start | self._decide(state | start, rng, 1.0)
 
     def advance(self, state: State, rng: Generator) -> State:
-        load, churn, awake = self._load(state, state["day_start"]), self.dynamics.churn, state["awake"]
-        arrivals = rng.binomial(state["subscribers"].astype(np.int64) - awake, churn * load)
-        return self._settle(awake + arrivals - rng.binomial(awake, churn * np.maximum(1.0 - load, 0.0)))
+        return self._decide(state, rng, self.dynamics.churn)
 
 
 class MeasuredTraffic(Part):
@@ -171,16 +203,22 @@ PARTS: dict[str, dict[str, type[Part]]] = {
 """The models that a scenario's `[dynamics]` table can name. Add an entry to offer your own."""
 
 
-def check_part_names(dynamics: Dynamics) -> None:
+def check_part_names(dynamics: Dynamics | None) -> None:
     """Raise an error if `dynamics` names a model that is not in `PARTS`."""
     for kind, models in PARTS.items():
-        if (name := getattr(dynamics, kind)) not in models:
-            raise ValueError(f"`{kind}` has no model {name!r}. {suggest(name, models)}")
+        if (name := getattr(dynamics, kind, "frozen")) not in models:
+            raise InputError(
+                f"dynamics: `{kind}` has no model {name!r}. {suggest(name, models)} A part of your own must "
+                "be added to `wnv_env.radio.PARTS` in every process: a spawned worker does not know those "
+                "that its parent added at run time. Add it in the function that makes the worker's "
+                "environment, or in a module that the worker imports."
+            )
 
 
 def choose_parts(network: "Network") -> list[Part]:
     """Return the models that a network's scenario asks for."""
     scenario = network.scenario
+    check_part_names(scenario.dynamics)
     chosen = {kind: models[getattr(scenario.dynamics, kind, "frozen")] for kind, models in PARTS.items()}
     if scenario.measured.load:
         chosen["traffic"] = MeasuredTraffic

@@ -1,6 +1,6 @@
 """The common keys of scenarios, and the types of their values."""
 
-from typing import Annotated, Any, Self, TypeAlias
+from typing import Annotated, Any, ClassVar, Self, TypeAlias
 
 import numpy as np
 from pydantic import AfterValidator, BaseModel, ConfigDict, Discriminator, Field, Tag, model_validator
@@ -70,20 +70,44 @@ GainsDb: TypeAlias = _one_or_many(  # type: ignore[valid-type]
 )
 
 
+def _check_point(point: list[float]) -> list[float]:
+    if len(point) != 2:
+        raise ValueError("a position is two numbers, [x, y]. For several users write [[x, y], [x, y], …]")
+    return point
+
+
+def _is_nested(value: Any) -> bool:
+    return isinstance(value, list) and any(isinstance(item, list) for item in value)
+
+
+_Point: TypeAlias = Annotated[list[Annotated[float, Field(ge=-1e7, le=1e7)]], AfterValidator(_check_point)]
+PositionsM: TypeAlias = Annotated[
+    Annotated[_Point, Tag(ONE)] | Annotated[list[_Point], Field(max_length=limits.MAX_USERS), Tag(MANY)],
+    Discriminator(lambda value: MANY if _is_nested(value) else ONE),
+]
+
+
 class Users(Table):
-    """The users of one party: dropped at random (`users`), given (`gain_db`), or identical (both)."""
+    """The users of one party: dropped at random (`users`), placed (`position_m`) or given (`gain_db`).
+
+    A list has a position or a gain for each user. A single one, with `users`, holds for all of them.
+    """
 
     users: UserCount | None = None
     gain_db: GainsDb | None = None
+    position_m: PositionsM | None = None
     gain_offset_db: OffsetDb = 0.0
 
     @model_validator(mode="after")
     def _check_users(self) -> Self:
-        if self.users is None and self.gain_db is None:
-            raise ValueError("needs at least one user: give `users`, `gain_db` or both")
-        if isinstance(self.gain_db, list) and self.users not in (None, len(self.gain_db)):
+        if self.gain_db is not None and self.position_m is not None:
+            raise ValueError("`gain_db` fixes the channel, so `position_m` would have no effect: drop one")
+        if self.count() is None:
+            raise ValueError("needs at least one user: give `users`, or list their `position_m` or `gain_db`")
+        if self.users not in (None, listed := self.count()):
+            key = "gain_db" if self.position_m is None else "position_m"
             raise ValueError(
-                f"`gain_db` lists {len(self.gain_db)} users, but `users` is {self.users}: drop one"
+                f"`{key}` lists {listed} users, but `users` is {self.users}: drop one, or set it to {listed}"
             )
         if self.slots() > limits.MAX_USERS:
             raise ValueError(f"`users` is {self.users}, above the limit of {limits.MAX_USERS}")
@@ -91,7 +115,14 @@ class Users(Table):
 
     def count(self) -> Any:
         """Return the number of users, or its range."""
+        if self.position_m:
+            return len(self.position_m) if isinstance(self.position_m[0], list) else self.users or 1
         return len(self.gain_db) if isinstance(self.gain_db, list) else self.users
+
+    def positions_m(self) -> Array:
+        """Return where each slot's user is placed, as `x + iy`, or NaN if it is dropped at random."""
+        points_m = np.array(self.position_m or [np.nan, np.nan], float).reshape(-1, 2)
+        return np.broadcast_to(points_m.view(complex)[:, 0], self.slots())
 
     def slots(self) -> int:
         """Return how many array entries these users take."""
@@ -115,10 +146,7 @@ class Dynamics(Table):
     churn: Share = 0.1
 
     @model_validator(mode="after")
-    def _check_parts(self) -> Self:
-        from wnv_env.radio.parts import check_part_names
-
-        check_part_names(self)
+    def _check_loads(self) -> Self:
         if self.night_load > self.peak_load:
             raise ValueError("`night_load` must not exceed `peak_load`")
         return self
@@ -149,7 +177,13 @@ class Measured(Table):
 
 
 class Scenario(Table):
-    """The settings of one market. Each market subclasses this, and gives the radio keys its own defaults."""
+    """The settings of one market. Each market subclasses this, and gives the radio keys its own defaults.
+
+    Attributes:
+        has_square_cell: Whether users may be anywhere on the square around the cell's disc.
+    """
+
+    has_square_cell: ClassVar[bool] = False
 
     market: str
     description: str = ""
@@ -176,6 +210,43 @@ class Scenario(Table):
                 f"above the limit of {limits.MAX_MARKET_CELLS:,}: use fewer"
             )
         return self
+
+    @model_validator(mode="after")
+    def _check_positions(self) -> Self:
+        for party in self.parties():
+            if party.position_m is not None and (fault := self._misplacement(party.positions_m())):
+                raise ValueError(f"{self._key_of(party)}position_m: {fault}")
+        return self
+
+    def _misplacement(self, points_m: Array) -> str | None:
+        """Say why users cannot be at these points, if so. Points on an edge may be off it by rounding."""
+        if self.measured.snr:
+            return "has no effect, as `measured.snr` replaces the channel: drop one"
+        reach_m = (
+            np.maximum(abs(points_m.real), abs(points_m.imag)) if self.has_square_cell else abs(points_m)
+        )
+        if reach_m.max() > self.cell_radius_m * (1.0 + 1e-4):
+            point_m = points_m[reach_m.argmax()]
+            fault = f"outside the cell: move it, or raise `cell_radius_m` from {self.cell_radius_m:g}"
+            fault += f" to {np.ceil(reach_m.max()):.0f}"
+        elif not self.has_square_cell and reach_m.min() < self.min_distance_m * (1.0 - 1e-4):
+            point_m = points_m[reach_m.argmin()]
+            fault = (
+                f"too near the base station: move it, or lower `min_distance_m` from {self.min_distance_m:g}"
+            )
+        else:
+            return None
+        return f"[{point_m.real:g}, {point_m.imag:g}], in metres from the centre, is {fault}"
+
+    def _key_of(self, party: Users) -> str:
+        """Return the start of the dotted keys of a party, which is empty if they are at the top level."""
+        for name, value in self:
+            if value is party:
+                return f"{name}."
+            for index, item in enumerate(value if isinstance(value, list) else ()):
+                if item is party:
+                    return f"{name}.{index}."
+        return ""
 
     def parties(self) -> list[Users]:
         """Return the groups of users in the cell, in the order of their array entries."""

@@ -16,6 +16,7 @@ from wnv_env import limits, registry
 from wnv_env.batch import batch_size
 from wnv_env.errors import InputError, suggest
 from wnv_env.market import Market
+from wnv_env.radio.parts import check_part_names
 from wnv_env.scenario import MANY, ONE, Scenario, Series
 from wnv_env.series import read_series
 from wnv_env.series.textfiles import readings
@@ -38,7 +39,7 @@ def load_scenario(task: Task, /, **overrides: Any) -> Scenario:
     """
     if isinstance(task, Scenario):
         if not overrides:
-            return task
+            return _with_known_parts(task, f"the {task.market} scenario")
         source, keys = (
             f"the {task.market} scenario",
             task.model_dump(exclude_unset=True) | {"market": task.market},
@@ -79,7 +80,7 @@ def validate_scenario(keys: dict[str, Any], source: str) -> Scenario:
         raise InputError(f"{source}: set the key `market` to one of {', '.join(registry.market_names())}.")
     try:
         model = registry.market_type(keys["market"]).scenario_type
-        return model.model_validate(keys)
+        scenario = model.model_validate(keys)
     except InputError as error:
         raise InputError(f"{source}: market: {error}") from None
     except ValidationError as error:
@@ -87,6 +88,15 @@ def validate_scenario(keys: dict[str, Any], source: str) -> Scenario:
         faults = sorted(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
         lines = [f"{source}: {_explain(model, fault)}" for fault in faults[:_MAX_REPORTED]]
         raise InputError("\n".join(lines)) from None
+    return _with_known_parts(scenario, source)
+
+
+def _with_known_parts(scenario: Scenario, source: str) -> Scenario:
+    try:
+        check_part_names(scenario.dynamics)
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+    return scenario
 
 
 def _text(path: Path) -> str:
