@@ -1,5 +1,7 @@
 """The users of a cell: who is active, and with what SNR."""
 
+from typing import ClassVar
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -8,6 +10,7 @@ from wnv_env.arrays import Array, State
 from wnv_env.radio import kernels
 from wnv_env.radio.parts import choose_parts, dense
 from wnv_env.scenario import Draw, Scenario, ends
+from wnv_env.state_keys import Key
 
 _COMPLEX = np.dtype(complex)
 _TURN = np.array(2.0 * np.pi, np.float32)
@@ -15,10 +18,6 @@ _TURN = np.array(2.0 * np.pi, np.float32)
 
 class Network:
     """Draws and moves the users of a scenario. Each takes one slot, and a party's slots lie side by side.
-
-    It keeps these keys of the state: `snr` of shape `(rows, sites, slots)`, as a power ratio; `users` of
-    shape `(rows, slots)`, how many are active in each slot (0 or 1, or more in a class of identical users);
-    `position_m` of shape `(rows, slots)`, as complex numbers `x + iy`; and `round`.
 
     Args:
         scenario: Gives the parties, the radio keys, the dynamics and the measurements.
@@ -31,7 +30,29 @@ class Network:
         owner: Each slot's party.
         has_classes: Whether any slot holds several identical users.
         changes: Whether anything changes between rounds.
+        state_keys: What it keeps in the state with the built-in parts. Markets read `snr` and `users`.
     """
+
+    state_keys: ClassVar[dict[str, Key]] = {
+        "round": Key("", "rounds", "how many rounds of the episode have cleared"),
+        "snr": Key("sites, slots", "power ratio", "each link's SNR at the market's nominal power"),
+        "users": Key("slots", "users", "how many are active: 0 or 1, or more in a class of identical users"),
+        "subscribers": Key("slots", "users", "how many could be active in this episode"),
+        "position_m": Key("slots", "m", "where each user is, as x + iy"),
+        "shadowing_db": Key("sites, slots", "dB", "what shadowing adds to the gain"),
+        "fading": Key("sites, slots", "power ratio", "the factor of fading on the gain"),
+        "offset_db": Key("1, slots", "dB", "the party's `gain_offset_db`", is_optional=True),
+        "waypoint_m": Key("slots", "m", "where each user is heading, as x + iy", is_optional=True),
+        "speed_m_per_s": Key("slots", "m/s", "its speed on this leg", is_optional=True),
+        "shadowed_at_m": Key("slots", "m", "the position of the latest shadowing", is_optional=True),
+        "amplitude": Key("sites, slots", "1", "the complex amplitude of fading", is_optional=True),
+        "awake": Key("slots", "users", "how many chose to be active", is_optional=True),
+        "day_start": Key("", "days", "the time of day at which the episode began", is_optional=True),
+        "snr_row": Key(
+            "sites, slots", "index", "where each link began in the measured SNR", is_optional=True
+        ),
+        "load_row": Key("", "index", "where the episode began in the measured load", is_optional=True),
+    }
 
     def __init__(
         self, scenario: Scenario, snr_per_gain: ArrayLike, sites_m: ArrayLike = (0j,), square: bool = False
