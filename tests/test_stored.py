@@ -1,12 +1,92 @@
-"""What a release wrote must open in every later one. Never write the files in `stored/` anew."""
+"""What a release wrote must open in every later one. Never write the files in `stored/` anew.
 
+Commit 2e49d40 made these, with the commands below. TensorBoard's logs and the lock files were left out.
+
+    finished_run    wnv train stackelberg/varied --steps 4096 --set rounds=4
+    killed_run      wnv train kelly/classic --steps 8192 --set rounds=4    (killed after one cycle of four)
+    killed_bench    wnv bench kelly/classic --seeds 2 --steps 6144 --episodes 4 --set rounds=4
+                    (killed after the first cycle of seed 1)
+    default_bench   wnv bench    (killed as its first learner began)
+"""
+
+import json
+import shutil
+import zipfile
 from pathlib import Path
 
+import pytest
+
+import wnv_baselines
+import wnv_training
 from commands import wnv_json
+from wnv_env import InputError, load_scenario
+from wnv_training.files import claim_folder
 
 STORED = Path(__file__).with_name("stored")
+
+
+@pytest.fixture
+def stored(tmp_path):
+    return lambda name: shutil.copytree(STORED / name, tmp_path / name)
+
+
+def contents(folder):
+    return {path.relative_to(folder): path.read_bytes() for path in folder.rglob("[!.]*") if path.is_file()}
 
 
 def test_a_run_of_format_1_still_plays_the_equilibrium():
     (scores,) = wnv_json("eval", "--run", STORED / "run_v1", "--episodes", 10)
     assert 0.0 < scores["settled_regret"] < 1e-3
+
+
+def test_a_finished_run_is_recognised_and_left_alone(stored):
+    folder = stored("finished_run")
+    assert wnv_training.train("stackelberg/varied", folder, steps=4096, rounds=4)["finished"]
+    assert contents(folder) == contents(STORED / "finished_run")
+    with pytest.raises(InputError, match=r"`scenario.rounds` is 4 there and 5 here"):
+        wnv_training.train("stackelberg/varied", folder, steps=4096, rounds=5)
+
+
+def test_a_killed_run_goes_on_from_its_checkpoint(stored):
+    folder = stored("killed_run")
+    with zipfile.ZipFile(folder / "checkpoint.zip") as checkpoint:
+        (first,) = json.loads(checkpoint.read("progress.json"))["curve"]
+    record = wnv_training.train("kelly/classic", folder, steps=8192, rounds=4)
+    assert record["curve"][0] == first
+    assert [point["steps"] for point in record["curve"]] == [2048, 4096, 6144, 8192]
+    assert wnv_baselines.evaluate("kelly/classic", folder, 4, rounds=4).regret > 0.0
+
+
+def test_a_run_with_the_released_default_steps_is_recognised(stored):
+    class Begun(Exception):
+        pass
+
+    def stop(done, regret):
+        raise Begun
+
+    folder = stored("default_bench") / "runs" / "0-kelly-varied-ppo-0"
+    with pytest.raises(Begun):
+        wnv_training.train("kelly/varied", folder, on_progress=stop)
+    assert json.loads((folder / "run.json").read_text())["steps"] == 4_000_000
+
+
+def test_a_key_that_a_record_lacks_counts_as_its_default(tmp_path):
+    old = json.loads((STORED / "default_bench" / "bench.json").read_text())["scenarios"][1]
+    assert "interference_dbm_per_hz" not in old
+
+    def claim(scenario):
+        with claim_folder(tmp_path, "run.json", {"scenario": scenario}, {}) as record:
+            return record["scenario"]
+
+    claim(old)
+    assert claim(load_scenario("auction/varied").model_dump()) == old
+    for key, value in {"interference_dbm_per_hz": -150.0, "objective_weight": 0.25}.items():
+        with pytest.raises(InputError, match=key):
+            claim(load_scenario("auction/varied", **{key: value}).model_dump())
+
+
+def test_a_cut_model_is_named_when_its_run_plays(stored):
+    model = stored("finished_run") / "mvno.zip"
+    model.write_bytes(model.read_bytes()[:5000])
+    with pytest.warns(UserWarning, match=r"mvno.zip: this model is damaged"):
+        wnv_baselines.evaluate("stackelberg/varied", model.parent, 1, rounds=1)

@@ -3,7 +3,10 @@
 import io
 import json
 import os
+import warnings
 import zipfile
+import zlib
+from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import zip_longest
 from pathlib import Path
@@ -107,6 +110,21 @@ def run_scenario(folder: str | os.PathLike[str]) -> Scenario:
     return validate_scenario(read_run(folder)["scenario"], str(Path(folder, RECORD)))
 
 
+def damaged_model(folder: str | os.PathLike[str], roles: Iterable[str]) -> str | None:
+    """Describe the first of a run's `<role>.zip` files that is there but not whole."""
+    for path in (Path(folder, f"{role}.zip") for role in roles):
+        try:
+            with zipfile.ZipFile(path) as archive:
+                fault = (member := archive.testzip()) and f"{member} fails its checksum"
+        except FileNotFoundError:
+            continue
+        except (OSError, EOFError, ValueError, RuntimeError, zipfile.BadZipFile, zlib.error) as error:
+            fault = str(error)
+        if fault:
+            return f"{path}: this model is damaged ({fault}). Restore it, or train again into a new folder."
+    return None
+
+
 def load_actors(folder: str | os.PathLike[str], market: Market) -> dict[str, Actor]:
     """Return a finished run's policies for the roles of `market`, which must observe the same features."""
     record = read_run(folder)
@@ -133,4 +151,6 @@ def load_actors(folder: str | os.PathLike[str], market: Market) -> dict[str, Act
                     f"{folder}: its {role} policy needs other features: it observes {theirs} where this "
                     f"scenario has {ours}. Keep the run's operators and resources."
                 )
+    if fault := damaged_model(folder, actors):
+        warnings.warn(f"{fault} The run still plays, from its .npz files.", stacklevel=2)
     return actors

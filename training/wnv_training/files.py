@@ -4,7 +4,8 @@ import csv
 import io
 import json
 import os
-from collections.abc import Iterable, Iterator, Mapping
+import warnings
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -13,9 +14,12 @@ from filelock import FileLock, Timeout
 
 from wnv_baselines.runs import FORMAT_VERSION, read_json
 from wnv_env import InputError
+from wnv_env.tasks import validate_scenario
+from wnv_training.stopping import undisturbed
 
 _LOCK = ".lock"
 _PARTIAL = ".partial"
+_SCENARIO_KEYS = ("scenario", "scenarios")
 
 
 def write_atomically(path: Path, data: bytes) -> None:
@@ -23,11 +27,12 @@ def write_atomically(path: Path, data: bytes) -> None:
     partial = path.with_name(f".{path.name}{_PARTIAL}")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        with partial.open("wb") as file:
-            file.write(data)
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(path)
+        with undisturbed:
+            with partial.open("wb") as file:
+                file.write(data)
+                file.flush()
+                os.fsync(file.fileno())
+            partial.replace(path)
     except OSError as error:
         if os.path.isfile(partial):
             partial.unlink()
@@ -53,11 +58,24 @@ def write_csv(path: Path, rows: Iterable[Mapping[str, Any]]) -> None:
     write_atomically(path, text.getvalue().encode())
 
 
+def _with_defaults(scenario: Any) -> Any:
+    """Return a stored scenario with the keys that are newer than it, each at its default."""
+    if isinstance(scenario, list):
+        return [_with_defaults(item) for item in scenario]
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return validate_scenario(scenario, "").model_dump() if isinstance(scenario, dict) else scenario
+    except InputError:  # then it is not the scenario that is asked for
+        return scenario
+
+
 def _difference(stored: Any, wanted: Any, key: str = "") -> str | None:
-    """Describe the first difference. Keys that only `wanted` has are newer than the stored record."""
+    """Describe the first difference. What a scenario is called, and where its data lay, is none."""
     if isinstance(stored, dict) and isinstance(wanted, dict):
-        shared = (name for name in wanted if name in stored and name not in ("description", "file"))
-        found = (_difference(stored[name], wanted[name], f"{key}.{name}".lstrip(".")) for name in shared)
+        names = (name for name in wanted | stored if name not in ("description", "file"))
+        found = (
+            _difference(stored.get(name), wanted.get(name), f"{key}.{name}".lstrip(".")) for name in names
+        )
         return next(filter(None, found), None)
     if (
         isinstance(stored, list)
@@ -75,19 +93,26 @@ def _difference(stored: Any, wanted: Any, key: str = "") -> str | None:
 
 @contextmanager
 def claim_folder(
-    folder: Path, record_name: str, settings: Mapping[str, Any], fresh: Mapping[str, Any]
+    folder: Path,
+    record_name: str,
+    settings: Mapping[str, Any],
+    fresh: Mapping[str, Any],
+    newer: Collection[str] = (),
 ) -> Iterator[dict[str, Any]]:
     """Lock a folder for one piece of work, and yield its record.
 
     A new or empty folder gets the record `settings | fresh`. One that holds the same settings is resumed.
-    Anything else is refused, and left untouched.
+    Anything else is refused, and left untouched. `newer` names the keys of `fresh` that old records lack.
     """
     path = folder / record_name
 
     def existing() -> dict[str, Any] | None:
         if path.exists():
-            record = read_json(path, *settings, *fresh)
-            if difference := _difference(record, dict(settings)):
+            record = read_json(path, *settings, *(key for key in fresh if key not in newer))
+            stored = {
+                key: _with_defaults(record[key]) if key in _SCENARIO_KEYS else record[key] for key in settings
+            }
+            if difference := _difference(stored, dict(settings)):
                 raise InputError(f"{folder} holds a different run: {difference}. Choose another folder.")
             return record
         if any(entry.name != _LOCK and entry.suffix != _PARTIAL for entry in folder.iterdir()):
