@@ -1,7 +1,7 @@
 """The baselines of the five built-in markets."""
 
 from wnv_baselines.baselines import Baselines
-from wnv_baselines.markets.auction import AuctionBaselines
+from wnv_baselines.markets.auction.baselines import AuctionBaselines
 from wnv_baselines.markets.exchange import ExchangeBaselines
 from wnv_baselines.markets.kelly.baselines import KellyBaselines
 from wnv_baselines.markets.stackelberg import StackelbergBaselines

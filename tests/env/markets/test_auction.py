@@ -185,3 +185,42 @@ def test_the_objective_weighs_rate_against_revenue():
     assert solution["matching_objective"] == pytest.approx(4 * 3.6 + 0.25 * 8 * 3)
     assert solution["sum_rate_bps"] == pytest.approx(2 * 3.6e6)
     assert solution["objective"] == pytest.approx(2 * 3.6 + 0.25 * 5 * 3)
+
+
+def random_round(rows=12, **keys):
+    """Return a market and a round of it cleared with random bids, at InPs too small for most needs."""
+    batch = wnv_env.batch_env("auction/crowded", rows, **{"users": 60, "inps.channels": 14} | keys)
+    batch.reset(seed=2)
+    batch.step({"mvno": np.random.default_rng(0).uniform(-0.8, 1.0, (rows, 9, 5)).round(1)})  # with ties
+    return batch.market, batch.played
+
+
+@pytest.mark.parametrize("bundles", BUNDLES)
+def test_an_mvno_serves_its_strongest_users_first(bundles):
+    market, played = random_round(bundles=bundles)
+    state, users, partly_served = played.cleared, market.user_figures(played.cleared), 0
+    figures = market.figures(state)
+    for row, mvno in product(range(12), range(9)):
+        inp, won = (figures.agents["mvno"][name][row, mvno] for name in ("inp", "channels"))
+        snr = state["snr"][row, inp]
+        members = sorted(np.flatnonzero(state["owners"][row] == mvno), key=lambda user: -snr[user])
+        needs = user_needs(state, row)[inp, members]
+        channels = needs * (np.cumsum(needs) <= won) * (bundles == "divisible" or won >= needs.sum())
+        assert users["channels"][row, members].tolist() == channels.tolist()
+        assert users["rate_bps"][row, members] == pytest.approx(channels * 180e3 * np.log2(1 + snr[members]))
+        partly_served += 0 < won < needs.sum()
+    assert partly_served > 0
+    assert (figures.market["served_users"] == (users["channels"] > 0).sum(axis=1)).all()
+    assert figures.market["sum_rate_bps"] == pytest.approx(users["rate_bps"].sum(axis=1))
+
+
+@pytest.mark.parametrize("allocation", ["vcg", "random", "proportional"])
+@pytest.mark.parametrize("bundles", BUNDLES)
+def test_trying_bids_alone_equals_holding_the_auctions_again(bundles, allocation):
+    market, played = random_round(bundles=bundles, allocation=allocation)
+    actions = np.random.default_rng(1).uniform(-0.8, 1.0, (12, 9, 5)).round(1)
+    again = np.stack([played.payoff_if("mvno", mvno, actions[:, mvno], {}) for mvno in range(9)], axis=1)
+    assert again.any()
+    assert (
+        market.payoffs_alone(played.cleared, "mvno", market.roles["mvno"].to_moves(actions)) == again
+    ).all()

@@ -1,18 +1,31 @@
 """The `auction` market: its roles, and the order in which its rules apply."""
 
+from operator import itemgetter
 from pathlib import Path
 from typing import Any, ClassVar
 
 import numpy as np
 
-from wnv_env import limits
-from wnv_env.arrays import Array, State, records
-from wnv_env.market import Market, Measures
+from wnv_env.arrays import Array, State, records, take
+from wnv_env.features import feature_names
+from wnv_env.market import Figures, Market, Measures
 from wnv_env.markets.auction import matching, rules, signals
+from wnv_env.markets.auction.figures import (
+    HEADS,
+    MVNO_COUNTS,
+    TOTALS,
+    USER_COUNTS,
+    Cleared,
+    Tally,
+    sum_up,
+    tally,
+)
+from wnv_env.markets.auction.rules import AWARD, BID, SALE, Auctions
 from wnv_env.markets.auction.scenario import AuctionScenario
 from wnv_env.radio import Network
-from wnv_env.roles import FEATURE_BOUND, Move, Role, power_of_two_above
+from wnv_env.roles import Move, Role, power_of_two_above
 from wnv_env.scenario import Draw, ends
+from wnv_env.state_keys import Key
 
 _MECHANISMS = {
     "vcg": (rules.VCG_DIVISIBLE, rules.VCG_WHOLE),
@@ -20,6 +33,8 @@ _MECHANISMS = {
     "proportional": (rules.PROPORTIONAL, rules.PROPORTIONAL),
 }
 _PAPER_TOP_VALUE = 8.0
+_pool, _cleared = itemgetter(*matching.Pool._fields), itemgetter(*Cleared._fields)
+_auctions = itemgetter("bids", "values", "needs", "reserves", "lots")
 
 
 def _sites_m(scenario: AuctionScenario) -> list[complex]:
@@ -41,6 +56,28 @@ class AuctionMarket(Market):
     scenario_type = AuctionScenario
     presets = Path(__file__).with_name("scenarios")
     seats: ClassVar = {"inp": "reserves", "mvno": "paper"}
+    state_keys: ClassVar = {
+        # Drawn for the episode.
+        "host_values": Key("mvnos", "money per channel", "each MVNO's value at its host"),
+        "given_needs": Key("mvnos", "channels", "the `demand` of an MVNO that skips the matching, or 0"),
+        "quotas": Key("mvnos", "channels", "what each MVNO may promise to users"),
+        "user_demands": Key("1, slots", "bit/s/Hz", "each user's demand"),
+        "tie_breaks": Key("slots, mvnos", "1", "among the guests of one InP, a user prefers the lowest"),
+        "whims": Key("sites, slots", "1", "under random matching, both sides prefer the lowest", True),
+        # The matching.
+        "user_needs": Key("sites, slots", "channels", "what each user needs at each InP"),
+        "links": Key("links", "1", "the pairs of InP and user, best first, as packed in `matching`"),
+        "hosts": Key("mvnos", "index", "each MVNO's InP"),
+        "owners": Key("slots", "index", "each user's MVNO, or −1"),
+        "needs": Key("mvnos, sites", "channels", "what each MVNO needs at each InP"),
+        "values": Key("mvnos, sites", "money per channel", "each MVNO's value at each InP"),
+        # The auctions. Until this round replaces them, these are the last round's.
+        "reserves": Key("sites", "money per channel", "each InP's reserve price"),
+        "lots": Key("mvnos", "1", "without VCG, the lowest is served first"),
+        "bids": Key("mvnos, 3", "index, money per channel, channels", "the columns of `rules.BID`"),
+        "awards": Key("mvnos, 3", "channels, money, money", "the columns of `rules.AWARD`"),
+        "sales": Key("sites, 2", "channels, money", "the columns of `rules.SALE`"),
+    }
     scenario: AuctionScenario
 
     def __init__(self, scenario: AuctionScenario) -> None:
@@ -51,6 +88,8 @@ class AuctionMarket(Market):
         self._costs = np.array([inp.cost_per_channel for inp in inps])
         snr_per_gain = scenario.snr_per_gain(scenario.subchannel_hz) / self.channels
         self.network = Network(scenario, snr_per_gain, _sites_m(scenario), square=True)
+        self.axes = {"links": len(inps) * self.network.slots}
+        self._supply = float(self.channels.sum())
         self.whole = scenario.bundles == "all_or_nothing"
         self.mechanism = _MECHANISMS[scenario.allocation][self.whole]
         self._hosts = np.array(
@@ -62,19 +101,19 @@ class AuctionMarket(Market):
             [operator.quota if operator.demand is None else 0 for operator in operators], whole=True
         )
         self._value_cap = 2.0 * self._value.high.max()
-        top = power_of_two_above(max(_PAPER_TOP_VALUE, self._value.high.max(), self.reserve_prices.max()))
-        self._price_unit = top / 2.0
+        dearest = max(_PAPER_TOP_VALUE, self._value.high.max(), self.reserve_prices.max())
+        top = 2.0 * power_of_two_above(dearest)
+        self._price_unit = top / signals.PRICE_UNITS
         self.parties = [f"mvno_{index}" for index in range(len(operators))]
         sellers = [f"inp_{index}" for index in range(len(inps))]
         self.price_names = [f"{seller} price" for seller in sellers]
         if not scenario.fixed_reserves:
-            self.add_stage(
-                Role("inp", len(inps), [Move("reserve_price", 0.0, 2.0 * top)], signals.SELLER_FEATURES)
-            )
+            self.add_stage(Role("inp", len(inps), [Move("reserve_price", 0.0, top)], signals.INP))
         moves = [Move(f"score.{seller}", -1.0, 1.0) for seller in sellers]
-        moves += [Move("unit_bid", 0.0, 2.0 * top), Move("channels", 0.0, float(self.channels.max()))]
-        features = [f"{feature}.{seller}" for seller in sellers for feature in signals.OFFER_FEATURES]
-        self.add_stage(Role("mvno", len(operators), moves, ["has_history", "rota", *features]))
+        moves += [Move("unit_bid", 0.0, top), Move("channels", 0.0, float(self.channels.max()))]
+        self.add_stage(
+            Role("mvno", len(operators), moves, feature_names(signals.MVNO, signals.OFFER, sellers))
+        )
 
     def draw(self, state: State, rng: np.random.Generator) -> State:
         (rows, users), operators = state["users"].shape, len(self.parties)
@@ -87,100 +126,84 @@ class AuctionMarket(Market):
             "lots": rng.random((rows, operators)),
             "hosts": self._hosts[None].repeat(rows, axis=0),
             "reserves": self.reserve_prices[None].repeat(rows, axis=0),
-            "bids": np.zeros((rows, operators, 3)),
-            "sales": np.zeros((rows, len(self.channels), 2)),
+            "bids": np.zeros((rows, operators, len(BID))),
+            "sales": np.zeros((rows, len(self.channels), len(SALE))),
         }
         return (
             state | {"whims": rng.random(state["snr"].shape)} if self.scenario.matching == "random" else state
         )
 
     def refresh(self, state: State) -> State:
-        snr = state["snr"]
-        needs = np.minimum(
-            np.ceil(state["user_demands"] * np.log(2.0) / np.log1p(snr)), limits.MAX_SUBCHANNELS + 1
-        )
+        snr, kind = state["snr"], self.scenario.matching
+        needs, nats = np.empty(snr.shape, np.int32), np.log1p(snr)
+        self.run(state, matching.count_needs, state["user_demands"], nats, needs)
         # The term of (2) per channel rises with the SNR, as does the user's rate: both sides rank by it.
-        costs = state["whims"] if self.scenario.matching == "random" else -snr
-        costs, needs = costs.reshape(len(snr), -1), needs.astype(np.int32)
-        if self.scenario.matching == "greedy":
-            order = np.lexsort((costs, needs.reshape(costs.shape)))
+        scores, sign = (state["whims"], 1) if kind == "random" else (snr, -1)
+        links = nats.view(np.int64)  # fresh memory would cost more than filling it does
+        self.run(state, matching.list_links, scores.view(np.int64), sign, state["users"], links)
+        links = links.reshape(len(snr), -1)
+        if kind == "greedy":
+            links = np.take_along_axis(links, np.lexsort((links, needs.reshape(links.shape))), axis=1)
         else:
-            order = np.argsort(costs, axis=1, kind="stable")
-        links = np.stack(np.divmod(order.astype(np.uint32), np.uint32(snr.shape[2])), axis=2)
+            links.sort()
         return self._rematch(state | {"links": links, "user_needs": needs})
 
     def _rematch(self, state: State) -> State:
-        hosts = state["hosts"]
         owners = np.empty(state["users"].shape, np.int32)
         needs = state["given_needs"][:, :, None].repeat(len(self.channels), axis=2)
-        users = state["links"], state["user_needs"], state["users"], state["tie_breaks"]
-        self.run(
-            state,
-            matching.match,
-            *users,
-            hosts,
-            state["quotas"],
-            self.scenario.matching != "greedy",
-            owners,
-            needs,
-        )
-        totals = (
-            state["host_values"] * needs[np.arange(len(hosts))[:, None], np.arange(hosts.shape[1]), hosts]
-        )
-        values = np.minimum(totals[:, :, None] / np.maximum(needs, 1), self._value_cap)
-        return self._show_sellers(
-            self._show_bidders(state | {"owners": owners, "needs": needs, "values": values})
-        )
+        pool, cuts_off = matching.Pool(*_pool(state)), self.scenario.matching != "greedy"
+        self.run(state, matching.match, pool, cuts_off, owners, needs)
+        values, at_hosts = np.empty(needs.shape), (state["host_values"], state["hosts"])
+        self.run(state, matching.spread_values, *at_hosts, needs, self._value_cap, values)
+        state = self._show_bidders(state | {"owners": owners, "needs": needs, "values": values})
+        return self._show_sellers(state) if "inp" in self.roles else state
+
+    def auctions(self, state: State) -> Auctions:
+        """Return what decides the auctions in `state`, in the form that kernels take."""
+        bids, values, needs, reserves, lots = _auctions(state)
+        return Auctions(bids, values, needs, reserves, lots, self.channels, self.mechanism, self.whole)
 
     def _show_bidders(self, state: State) -> State:
-        view = np.zeros_like(state["mvno.view"])
-        facts = (state[key] for key in ("bids", "hosts", "values", "needs", "reserves"))
-        self.run(state, signals.show_offers, *facts, self.channels, state["round"], self._price_unit, view)
+        view, auctions = np.zeros(state["mvno.view"].shape, np.float32), self.auctions(state)
+        self.run(state, signals.show_offers, auctions, state["hosts"], state["round"], self._price_unit, view)
         return state | {"mvno.view": view}
 
     def _show_sellers(self, state: State) -> State:
-        if "inp" not in self.roles:
-            return state
-        count, unit, reserves = len(self.channels), self._price_unit, state["reserves"]
-        guests = (state["hosts"][:, :, None] == np.arange(count)).mean(axis=1)
-        rivals = np.where(np.eye(count, dtype=bool), 4.0 * unit, reserves[:, None]).min(axis=2)
-        own = state["round"][:, None] > 0, self.channels / self.channels.max(), self._costs / unit, guests
-        last = (
-            reserves / unit,
-            rivals / unit,
-            state["sales"][:, :, 0] / self.channels,
-            self._prices(state) / unit,
+        view = np.zeros(state["inp.view"].shape, np.float32)
+        sellers = signals.Sellers(
+            state["hosts"], state["reserves"], state["sales"], self.channels, self._costs
         )
-        view = np.stack(np.broadcast_arrays(0.0, *own, *last), axis=2)
-        return state | {"inp.view": np.minimum(view, FEATURE_BOUND).astype(np.float32)}
+        self.run(state, signals.show_sales, sellers, state["round"], self._price_unit, view)
+        return state | {"inp.view": view}
 
-    def _prices(self, state: State) -> Array:
-        """Return each InP's mean price per channel sold, or its reserve if it sold none."""
-        sold, revenue = state["sales"].transpose(2, 0, 1)
-        return np.where(sold > 0.0, revenue / np.maximum(sold, 1.0), state["reserves"])
+    def _bids(self, state: State, moves: Array) -> Array:
+        bids = np.empty(state["bids"].shape)
+        self.run(state, rules.read_bids, moves, state["needs"], bids)
+        return bids
 
     def post(self, state: State, role: str) -> State:
         if role == "inp":
-            return self._show_bidders(state | {"reserves": state["inp.moves"][:, :, 0].copy()})
-        bids = np.empty_like(state["bids"])
-        self.run(state, rules.read_bids, state["mvno.moves"], state["needs"], bids)
-        return state | {"bids": bids}
+            return self._show_bidders(state | {"reserves": state["inp.moves"].squeeze(axis=2).copy()})
+        return state | {"bids": self._bids(state, state["mvno.moves"])}
 
     def clear(self, state: State) -> State:
-        awards, sales = np.zeros_like(state["bids"]), np.zeros_like(state["sales"])
-        facts = (state[key] for key in ("bids", "values", "needs", "reserves", "lots"))
-        self.run(state, rules.run_auctions, *facts, self.channels, self.mechanism, self.whole, awards, sales)
+        awards, sales = np.zeros((*state["hosts"].shape, len(AWARD))), np.zeros(state["sales"].shape)
+        self.run(state, rules.run_auctions, self.auctions(state), awards, sales)
         return state | {
             "awards": awards,
             "sales": sales,
-            "mvno.reward": awards[:, :, 2] - awards[:, :, 1],
-            "inp.reward": sales[:, :, 1] - self._costs * sales[:, :, 0],
+            "mvno.reward": awards[:, :, AWARD.worth] - awards[:, :, AWARD.payment],
+            "inp.reward": sales[:, :, SALE.revenue] - self._costs * sales[:, :, SALE.channels],
         }
 
+    def payoffs_alone(self, state: State, role: str, moves: Array) -> Array:
+        payoffs = np.empty(moves.shape[:2])
+        self.run(state, rules.try_bids, self.auctions(state), self._bids(state, moves), payoffs)
+        return payoffs
+
     def carry(self, state: State, rng: np.random.Generator) -> State:
-        hosts = np.where(
-            state["awards"][:, :, 0] > 0.0, state["bids"][:, :, 0].astype(np.int64), state["hosts"]
-        )
+        hosts = state["hosts"].copy()
+        self.run(state, rules.move_hosts, state["bids"], state["awards"], hosts)
         state = state | {"hosts": hosts}
         if self.scenario.allocation != "vcg":
             state["lots"] = rng.random(hosts.shape)
@@ -190,53 +213,55 @@ class AuctionMarket(Market):
         return state["owners"]
 
     def measures(self, state: State) -> Measures:
-        won, paid, worth = state["awards"].transpose(2, 0, 1)
-        revenue = paid.sum(axis=1)
-        return Measures(worth.sum(axis=1), revenue, revenue, won / self.channels.sum(), self._prices(state))
+        awards, reserves = state["awards"], state["reserves"]
+        sums, prices = np.zeros((len(AWARD), len(awards))), np.empty(reserves.shape)
+        self.run(state, sum_up, awards, state["sales"], reserves, sums, prices)
+        revenue, holdings = sums[AWARD.payment], awards[:, :, AWARD.channels] / self._supply
+        return Measures(sums[AWARD.worth], revenue, revenue, holdings, prices)
 
-    def report(self, state: State) -> dict[str, Any]:
-        row = {key: values[0] for key, values in state.items()}
-        chosen, won = row["bids"][:, 0].astype(int), row["awards"][:, 0].astype(int)
-        operators: list[dict[str, Any]] = []
-        for index, (host, inp) in enumerate(zip(row["hosts"], chosen, strict=True)):
-            members = np.flatnonzero(row["owners"] == index)
-            members = members[
-                np.argsort(-row["snr"][inp, members], kind="stable")
-            ]  # the strongest are served first
-            needs = row["user_needs"][inp, members]
-            served = (np.cumsum(needs) <= won[index]) & (won[index] >= needs.sum() or not self.whole)
-            rates = needs * self.scenario.subchannel_hz * np.log2(1.0 + row["snr"][inp, members])
-            users = {"user": members, "need": needs, "channels": needs * served, "rate_bps": rates * served}
-            operators.append(
-                {
-                    "host": host,
-                    "inp": inp,
-                    "value": row["values"][index, inp],
-                    "demand": row["needs"][index, inp],
-                }
-                | {"bid": row["bids"][index, 1], "channels": won[index], "payment": row["awards"][index, 1]}
-                | {"payoff": row["mvno.reward"][index], "users": records(users)}
-                | {"unused_quota": max(row["quotas"][index] - row["needs"][index, host], 0)}
-            )
-        sold = row["sales"][:, 0].astype(int)
+    def _tally(self, state: State) -> Tally:
+        out, scenario = Tally.blank(len(state["round"]), len(self.parties), self.network.slots), self.scenario
+        terms = self.whole, scenario.subchannel_hz, scenario.objective_weight
+        self.run(state, tally, Cleared(*_cleared(state)), *terms, out)
+        return out
+
+    def figures(self, state: State) -> Figures:
+        out, sales = self._tally(state), state["sales"]
+        counts, sold = out.mvno_counts, sales[:, :, SALE.channels].astype(np.int64)
+        mvnos = {
+            "host": state["hosts"],
+            "inp": counts[MVNO_COUNTS.inp],
+            "value": out.values,
+            "demand": counts[MVNO_COUNTS.demand],
+            "bid": state["bids"][:, :, BID.price],
+            "channels": counts[MVNO_COUNTS.channels],
+            "payment": state["awards"][:, :, AWARD.payment],
+            "payoff": state["mvno.reward"],
+            "unused_quota": counts[MVNO_COUNTS.unused_quota],
+        }
         inps = {
-            "reserve_price": row["reserves"],
+            "reserve_price": state["reserves"],
             "channels_sold": sold,
             "unused_channels": self.channels - sold,
+            "revenue": sales[:, :, SALE.revenue],
+            "payoff": state["inp.reward"],
         }
-        members = np.flatnonzero(row["owners"] >= 0)
-        site = row["hosts"][row["owners"][members]]
-        needs = row["user_needs"][site, members]
-        matched_bps = needs @ np.log2(1.0 + row["snr"][site, members]) * self.scenario.subchannel_hz
-        served_bps = sum(user["rate_bps"] for operator in operators for user in operator["users"])
-        weight = self.scenario.objective_weight
-        return {
-            "matched_rate_bps": matched_bps,
-            "matching_objective": matched_bps / 1e6 + weight * (needs @ row["reserves"][site]),
-            "sum_rate_bps": served_bps,
-            "objective": served_bps / 1e6 + weight * row["sales"][:, 1].sum(),
-            "admitted_users": (row["owners"] >= 0).sum(),
-            "served_users": sum(user["channels"] > 0 for operator in operators for user in operator["users"]),
-            "inps": records(inps | {"revenue": row["sales"][:, 1], "payoff": row["inp.reward"]}),
-            "operators": operators,
-        }
+        market = dict(zip(HEADS._fields + TOTALS._fields, (*out.heads, *out.totals), strict=True))
+        return Figures(market, {"inp": inps, "mvno": mvnos})
+
+    def user_figures(self, state: State) -> dict[str, Array]:
+        out = self._tally(state)
+        return dict(zip(USER_COUNTS._fields, out.user_counts, strict=True)) | {"rate_bps": out.rates_bps}
+
+    def report(self, state: State) -> dict[str, Any]:
+        state = take(state, np.array([0]))
+        (market, agents), users = self.figures(state), self.user_figures(state)
+        inps, operators = (
+            records({name: values[0] for name, values in agents[role].items()}) for role in ("inp", "mvno")
+        )
+        for index, operator in enumerate(operators):
+            members = np.flatnonzero(state["owners"][0] == index)
+            members = members[np.argsort(-state["snr"][0, operator["inp"], members], kind="stable")]
+            own = {name: values[0, members] for name, values in users.items()}
+            operator["users"] = records({"user": members} | own)
+        return {name: values[0] for name, values in market.items()} | {"inps": inps, "operators": operators}
