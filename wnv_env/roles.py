@@ -31,6 +31,12 @@ def log_feature(ratio: float) -> float:
     return min(quick_log(ratio + _LOG_FLOOR), FEATURE_BOUND)
 
 
+@inline
+def exact_log_feature(ratio: float) -> float:
+    """Like `log_feature`, but slower, and equal to `log_features` to the last bit of a feature."""
+    return min(math.log(ratio + _LOG_FLOOR), FEATURE_BOUND)
+
+
 def log_features(ratios: Array) -> Array:
     """Apply `log_feature` to an array, outside kernels."""
     return np.minimum(np.log(ratios + _LOG_FLOOR), FEATURE_BOUND)

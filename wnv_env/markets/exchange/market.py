@@ -1,4 +1,4 @@
-"""The `exchange` market: its roles, and the order in which its rules apply."""
+"""The `exchange` market: its roles, its state, and the order in which its rules apply."""
 
 import math
 from pathlib import Path
@@ -6,14 +6,16 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from wnv_env.arrays import Array, State, records
-from wnv_env.market import Market, Measures
-from wnv_env.markets.exchange import rules
-from wnv_env.markets.exchange.rounding import round_subchannels, user_utility
+from wnv_env.arrays import Array, State, take
+from wnv_env.market import Figures, Market, Measures
+from wnv_env.markets.exchange import rules, signals, utility
+from wnv_env.markets.exchange.rounding import round_subchannels
 from wnv_env.markets.exchange.scenario import ExchangeScenario
-from wnv_env.numerics.curves import log_rate_demand
+from wnv_env.markets.exchange.utility import SPLIT, Cell, user_utility
 from wnv_env.radio import Network
-from wnv_env.roles import Move, Role, log_features, power_of_two_above
+from wnv_env.reports import party_reports, user_reports
+from wnv_env.roles import Move, Role, power_of_two_above
+from wnv_env.state_keys import Key
 
 
 class ExchangeMarket(Market):
@@ -24,6 +26,12 @@ class ExchangeMarket(Market):
     presets = Path(__file__).with_name("scenarios")
     seats: ClassVar = {"controller": "paper", "inp": "paper", "mvno": "paper"}
     is_memoryless = True
+    state_keys: ClassVar = {
+        "guarantees": Key("parties", "subchannels", "zeros, as the rationing here guarantees nothing"),
+        "log_snr": Key("slots", "log of a power ratio", "`ln G`, each user's SNR on one subchannel"),
+        "held": Key("parties", "subchannels", "what the InP keeps, and what each MVNO got"),
+        "excess": Key("", "subchannels", "demand less supply"),
+    }
     scenario: ExchangeScenario
 
     def __init__(self, scenario: ExchangeScenario) -> None:
@@ -36,109 +44,120 @@ class ExchangeMarket(Market):
         self.price_names = ["price"]
         # No user spends more than 1, so the equilibrium price is below the users per subchannel.
         ceiling = power_of_two_above(self.network.slots / self.capacity)
-        self._price_scale, self._even = ceiling / 3.0, self.capacity / (count + 1)
+        self._price_scale = ceiling / 3.0
         price = Move("price", 0.0, max(2.0 * ceiling, scenario.tatonnement_start), ceiling / 16.0)
-        self.add_stage(Role("controller", 1, [price], rules.CONTROLLER_FEATURES))
+        supply = Move("supply", 0.0, self.capacity)
+        demand = Move("demand", 0.0, self.capacity, self.capacity / (count + 1) / 4.0)
+        self.add_stage(Role("controller", 1, [price], signals.CONTROLLER))
         self.add_stage(
-            Role("inp", 1, [Move("supply", 0.0, self.capacity)], rules.TRADER_FEATURES),
-            Role(
-                "mvno", count, [Move("demand", 0.0, self.capacity, self._even / 4.0)], rules.TRADER_FEATURES
-            ),
+            Role("inp", 1, [supply], signals.TRADER), Role("mvno", count, [demand], signals.TRADER)
         )
+
+    def cell(self, state: State) -> Cell:
+        """Return the users, as `refresh` left them."""
+        return Cell(state["log_snr"], state["users"], self.network.first, self._log_bps, self.capacity)
 
     def wanted(self, state: State, prices: Array) -> Array:
         """Return the subchannels that each party's users want at `prices`, up to the capacity."""
         amounts = np.empty((len(prices), len(self.parties)))
-        self.run(state, rules.wanted, state["log_snr"], state["users"], self.network.first, prices, amounts)
-        return np.where(prices[:, None] > 0.0, np.minimum(amounts, self.capacity), self.capacity)
+        self.run(state, utility.wanted, self.cell(state), prices, amounts)
+        return amounts
 
-    def appraise(self, state: State, held: Array) -> Array:
-        """Return the utility of each party's users when the parties hold `held` subchannels."""
-        utilities = np.empty(held.shape)
-        users = state["log_snr"], state["users"], self.network.first
-        self.run(state, rules.appraise, *users, self._log_bps, held, utilities)
-        return utilities
+    def payoffs(self, state: State, held: Array, party: int = 0) -> Array:
+        """Return the payoffs at the posted price, if the parties from `party` on hold `held` subchannels."""
+        payoffs = np.empty(held.shape)
+        self.run(state, rules.pay, self.cell(state), party, state["controller.moves"], held, payoffs)
+        return payoffs
+
+    def draw(self, state: State, rng: np.random.Generator) -> State:
+        return state | {"guarantees": np.zeros((len(state["round"]), len(self.parties)))}
 
     def refresh(self, state: State) -> State:
-        counts = self.network.by_party(state["users"])
-        state = state | {"log_snr": np.log(state["snr"][:, 0]), "guarantees": np.zeros(counts.shape)}
-        facts = [counts / (self._price_scale * self._even)]
-        for part in (1.0, 3.0):
-            facts.append(
-                self.wanted(state, np.full(len(counts), part * self._price_scale)) * part / self._even
-            )
-        private = log_features(np.stack(facts, axis=2))
         inp, mvno = state["inp.view"].copy(), state["mvno.view"].copy()
-        inp[:, :, 1:4], mvno[:, :, 1:4] = private[:, :1], private[:, 1:]
-        return state | {"inp.view": inp, "mvno.view": mvno}
+        state = {**state, "log_snr": np.log(state["snr"][:, 0]), "inp.view": inp, "mvno.view": mvno}
+        self.run(state, signals.show_needs, self.cell(state), self._price_scale, inp, mvno)
+        return state
 
     def post(self, state: State, role: str) -> State:
         if role != "controller":
             return state
         inp, mvno = state["inp.view"].copy(), state["mvno.view"].copy()
-        self.run(state, rules.show_price, state["controller.moves"], self._price_scale, inp, mvno)
+        self.run(state, signals.show_price, state["controller.moves"], self._price_scale, inp, mvno)
         return state | {"inp.view": inp, "mvno.view": mvno}
 
     def clear(self, state: State) -> State:
-        rows, parties = shape = state["guarantees"].shape
-        held, excess, payoffs = np.empty(shape), np.empty(rows), np.empty((rows, parties + 1))
-        users = state["log_snr"], state["users"], self.network.first, self._log_bps, self.capacity
-        moves = state["controller.moves"], state["inp.moves"], state["mvno.moves"]
-        self.run(state, rules.settle, *users, *moves, state["guarantees"], held, excess, payoffs)
+        none, orders = state["guarantees"], (state["inp.moves"], state["mvno.moves"])
+        held, excess, score = np.empty(none.shape), np.empty(len(none)), np.empty((len(none), 1))
+        self.run(state, rules.trade, *orders, self.capacity, none, held, excess)
+        self.run(state, rules.score_price, state["users"], excess, self.capacity, score)
+        payoffs = self.payoffs(state, held)
         return {
             **state,
             "held": held,
             "excess": excess,
             "inp.reward": payoffs[:, :1],
-            "mvno.reward": payoffs[:, 1:-1],
-            "controller.reward": payoffs[:, -1:],
+            "mvno.reward": payoffs[:, 1:],
+            "controller.reward": score,
         }
+
+    def payoffs_alone(self, state: State, role: str, moves: Array) -> Array:
+        none, most = state["guarantees"], np.empty(state["held"].shape)
+        self.run(state, rules.most_alone, state["inp.moves"], state["mvno.moves"], none, most)
+        if role == "inp":
+            return self.payoffs(state, self.capacity - np.minimum(moves[:, :, 0], most[:, :1]))
+        return self.payoffs(state, np.minimum(moves[:, :, 0], most[:, 1:]), party=1)
 
     def carry(self, state: State, rng: np.random.Generator) -> State:
         view = state["controller.view"].copy()
         outcome = state["controller.moves"], state["inp.moves"], state["excess"]
-        self.run(state, rules.show_outcome, *outcome, self.capacity, self._price_scale, view)
+        self.run(state, signals.show_outcome, *outcome, self.capacity, self._price_scale, view)
         return state | {"controller.view": view}
 
     def measures(self, state: State) -> Measures:
         price = state["controller.moves"][:, 0]
-        revenue = price[:, 0] * state["held"][:, 1:].sum(axis=1)
-        welfare = state["inp.reward"][:, 0] + state["mvno.reward"].sum(axis=1)  # payments cancel
+        revenue = price[:, 0] * np.add.reduce(state["held"][:, 1:], axis=1)
+        welfare = state["inp.reward"][:, 0] + np.add.reduce(state["mvno.reward"], axis=1)  # payments cancel
         return Measures(welfare, revenue, revenue, state["held"] / self.capacity, price)
 
-    def report(self, state: State) -> dict[str, Any]:
-        active, hertz = state["users"][0] > 0.0, self.scenario.subchannel_hz
-        snr, owner = state["snr"][0, 0, active], self.network.owner[active]
-        amounts = np.concatenate([self._split(state, party) for party in range(len(self.parties))])
-        whole = round_subchannels(amounts, snr, owner, self.scenario.subchannels, hertz)
-        utility, whole_utility = (np.vectorize(user_utility)(snr, held, hertz) for held in (amounts, whole))
-        users = {
+    def figures(self, state: State) -> Figures:
+        price, held = state["controller.moves"][:, 0], state["held"]
+        utilities = np.add.reduceat(self._split(state)[:, :, SPLIT.utility], self.network.first[:-1], axis=1)
+        inp = {"subchannels": held[:, :1], "utility": utilities[:, :1], "payoff": state["inp.reward"]}
+        mvno = {"subchannels": held[:, 1:], "utility": utilities[:, 1:], "payoff": state["mvno.reward"]}
+        mvno["payment"] = price * mvno["subchannels"]
+        supply, demand = state["inp.moves"][:, 0, 0], np.add.reduce(state["mvno.moves"][:, :, 0], axis=1)
+        return Figures(
+            {"price": price[:, 0], "supply": supply, "demand": demand},
+            {"controller": {"payoff": state["controller.reward"]}, "inp": inp, "mvno": mvno},
+        )
+
+    def user_figures(self, state: State) -> dict[str, Array]:
+        split, snr, hertz = self._split(state), state["snr"][:, 0], self.scenario.subchannel_hz
+        amounts, whole = split[:, :, SPLIT.subchannels], np.zeros(snr.shape, int)
+        for row, active in enumerate(state["users"] > 0.0):
+            users = amounts[row, active], snr[row, active], self.network.owner[active]
+            whole[row, active] = round_subchannels(*users, self.scenario.subchannels, hertz)
+        return {
             "subchannels": amounts,
             "whole_subchannels": whole,
-            "utility": utility,
-            "whole_utility": whole_utility,
+            "utility": split[:, :, SPLIT.utility],
+            "whole_utility": np.vectorize(user_utility)(snr, whole.astype(float), hertz),
         }
-        price, payoffs = (
-            state["controller.moves"][0, 0, 0],
-            [*state["inp.reward"][0], *state["mvno.reward"][0]],
-        )
-        inp, *operators = (
-            {name: values[owner == party].sum() for name, values in users.items()}
-            | {
-                "payoff": payoff,
-                "users": records({name: values[owner == party] for name, values in users.items()}),
-            }
-            for party, payoff in enumerate(payoffs)
-        )
-        for operator in operators:
-            operator["payment"] = price * operator["subchannels"]
-        orders = {"supply": state["inp.moves"][0].sum(), "demand": state["mvno.moves"][0].sum()}
-        return {"price": price, **orders, "inp": inp, "operators": operators}
 
-    def _split(self, state: State, party: int) -> Array:
-        """Return the subchannels of each of a party's users."""
-        held, (low, high) = state["held"][0, party], self.network.first[party : party + 2]
-        log_price = rules.log_shadow_price(state["log_snr"], state["users"], 0, low, high, max(held, 1e-20))
-        log_snr = self.network.active(state, party, state["log_snr"][0])
-        spent = np.array([log_rate_demand(value + log_price)[0] for value in log_snr])
-        return held * spent / spent.sum()
+    def report(self, state: State) -> dict[str, Any]:
+        state = take(state, np.array([0]))  # rounding is slow
+        (market, agents), users = self.figures(state), self.user_figures(state)
+        sums = {name: np.add.reduceat(own, self.network.first[:-1], axis=1) for name, own in users.items()}
+        listed = user_reports(self.network, state, users)
+        inp, operators = (
+            party_reports(
+                {name: own[:, parties] for name, own in sums.items()} | agents[role], listed[parties]
+            )
+            for role, parties in (("inp", slice(1)), ("mvno", slice(1, None)))
+        )
+        return {name: values[0] for name, values in market.items()} | {"inp": inp[0], "operators": operators}
+
+    def _split(self, state: State) -> Array:
+        split, hertz = np.zeros((*state["users"].shape, len(SPLIT))), self.scenario.subchannel_hz
+        self.run(state, utility.split_holdings, self.cell(state), state["held"], hertz, split)
+        return split

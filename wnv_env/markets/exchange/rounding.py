@@ -6,13 +6,7 @@ import math
 import numpy as np
 
 from wnv_env.arrays import Array
-
-
-def user_utility(snr: float, subchannels: float, subchannel_hz: float) -> float:
-    """Return `ln(rate)` (4) for one user, with the rate floored at 1 bit/s."""
-    if subchannels <= 0.0:
-        return 0.0
-    return math.log(max(subchannels * subchannel_hz * math.log1p(snr / subchannels) / math.log(2.0), 1.0))
+from wnv_env.markets.exchange.utility import user_utility
 
 
 def round_subchannels(amounts: Array, snr: Array, owner: Array, total: int, subchannel_hz: float) -> Array:
@@ -24,7 +18,7 @@ def round_subchannels(amounts: Array, snr: Array, owner: Array, total: int, subc
     whole = np.floor(amounts).astype(int)
 
     def claim(user: int) -> tuple[float, int]:
-        now, after = (user_utility(snr[user], whole[user] + more, subchannel_hz) for more in (0, 1))
+        now, after = (user_utility(snr[user], float(whole[user] + more), subchannel_hz) for more in (0, 1))
         return now - after, user
 
     def hand_out(members: Array, due: int) -> None:

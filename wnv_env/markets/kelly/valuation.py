@@ -5,6 +5,7 @@ whole band at one nat. An operator's users are the rows `first` to `stop` of `la
 """
 
 import math
+from typing import NamedTuple
 
 from wnv_env.arrays import Array
 from wnv_env.numerics.compiling import bare_kernel, inline, kernel
@@ -16,27 +17,37 @@ from wnv_env.numerics.sorting import sort_column
 LOG_SNR = FLOOR = 0  # without power: the share that carries a rate of 1, the user's floor under the water
 ENTRY = 1  # the operator's share at which the water reaches this user
 WORTH = 2  # the operator's valuation at that share
+RUNG_WIDTH = 3
 _TINY = 1e-30
 
 
+class Ladders(NamedTuple):
+    """Groups of users, sorted for water-filling.
+
+    Attributes:
+        rungs: A rung for each active user, of shape `(rows, slots, RUNG_WIDTH)`.
+        first: Each group's first slot.
+        last: Where each group's rungs end, of shape `(rows, groups)`.
+    """
+
+    rungs: Array
+    first: Array
+    last: Array
+    rate_scale: float
+    with_power: bool
+
+
 @bare_kernel
-def build_ladders(
-    start: int,
-    stop: int,
-    keys: Array,
-    users: Array,
-    first: Array,
-    with_power: bool,
-    ladder: Array,
-    last: Array,
-) -> None:
-    """Sort each operator's active users by `keys`: their floors, or with power their negated log SNR."""
+def build_ladders(start: int, stop: int, strengths: Array, users: Array, ladders: Ladders) -> None:
+    """Fill in `rungs` and `last`. A user's strength is `ln(1 + snr)`, or with power `ln(snr)`."""
+    ladder, first, last, rate_scale, with_power = ladders
     for row in range(start, stop):
         for operator in range(len(first) - 1):
             low = end = first[operator]
             for slot in range(low, first[operator + 1]):
                 if users[row, slot] > 0.0:
-                    ladder[row, end, 0] = keys[row, slot]
+                    strength = strengths[row, slot]
+                    ladder[row, end, FLOOR] = -strength if with_power else 1.0 / (rate_scale * strength)
                     end += 1
             last[row, operator] = end
             sort_column(ladder, row, low, end)
@@ -118,19 +129,10 @@ def joint_value(
 
 
 @bare_kernel
-def appraise(
-    start: int,
-    stop: int,
-    ladder: Array,
-    first: Array,
-    last: Array,
-    rate_scale: float,
-    shares: Array,
-    values: Array,
-    slopes: Array,
-) -> None:
+def appraise(start: int, stop: int, ladders: Ladders, shares: Array, values: Array, slopes: Array) -> None:
     """Fill in each operator's valuation of `shares[row, operator]`, and its slope in each resource."""
-    if shares.shape[2] == 1:
+    ladder, first, last, rate_scale, with_power = ladders
+    if not with_power:
         for operator in range(shares.shape[1]):
             for row in range(start, stop):
                 values[row, operator], slopes[row, operator, 0] = bandwidth_value(

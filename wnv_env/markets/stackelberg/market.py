@@ -1,4 +1,4 @@
-"""The `stackelberg` market: its roles, and the order in which its rules apply."""
+"""The `stackelberg` market: its roles, its state, and the order in which its rules apply."""
 
 import math
 from pathlib import Path
@@ -6,13 +6,17 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from wnv_env.arrays import State, records
-from wnv_env.market import Market, Measures
-from wnv_env.markets.stackelberg import rules
+from wnv_env.arrays import Array, State
+from wnv_env.features import feature_names
+from wnv_env.market import Figures, Market, Measures
+from wnv_env.markets.stackelberg import rules, signals
+from wnv_env.markets.stackelberg.rules import Terms
 from wnv_env.markets.stackelberg.scenario import StackelbergScenario
 from wnv_env.radio import Network
-from wnv_env.roles import FEATURE_BOUND, Move, Role
+from wnv_env.reports import party_reports, user_reports
+from wnv_env.roles import Move, Role
 from wnv_env.scenario import Draw
+from wnv_env.state_keys import Key
 
 _NO_RATE_CAP = 1e300
 
@@ -25,6 +29,15 @@ class StackelbergMarket(Market):
     presets = Path(__file__).with_name("scenarios")
     seats: ClassVar = {"inp": "paper", "mvno": "paper"}
     is_memoryless = True
+    state_keys: ClassVar = {
+        "guarantees": Key("mvnos", "subchannels", "the contract's minimum share"),
+        "max_rates": Key("mvnos", "subchannels × nat/s/Hz", "the contract's maximum rate"),
+        "strength": Key("mvnos", "power ratio", "`G`, the sum of its users' SNRs on one subchannel"),
+        "price_caps": Key("mvnos", "nat/s/Hz", "the highest price at which it wants its guarantee"),
+        "delivery_caps": Key("mvnos", "subchannels", "what reaches its maximum rate"),
+        "prices": Key("mvnos", "nat/s/Hz", "its price, after the cap"),
+        "delivered": Key("mvnos", "subchannels", "what it got"),
+    }
     scenario: StackelbergScenario
 
     def __init__(self, scenario: StackelbergScenario) -> None:
@@ -39,12 +52,9 @@ class StackelbergMarket(Market):
         self.parties = [f"mvno_{index}" for index in range(count)]
         self.price_names = [f"{party} price" for party in self.parties]
         prices = [Move(f"price.{party}", 0.0, scenario.max_price, 1.0) for party in self.parties]
-        terms = [f"{term}.{party}" for party in self.parties for term in rules.TERMS]
-        self.add_stage(
-            Role("inp", 1, prices, ["has_history", "log_total_strength", "last_log_demand", *terms])
-        )
+        self.add_stage(Role("inp", 1, prices, feature_names(signals.INP, signals.BUYER, self.parties)))
         request = Move("subchannels", 0.0, self.capacity, self.capacity / count / 100.0)
-        self.add_stage(Role("mvno", count, [request], rules.MVNO_FEATURES))
+        self.add_stage(Role("mvno", count, [request], signals.MVNO))
 
     def draw(self, state: State, rng: np.random.Generator) -> State:
         rows = len(state["round"])
@@ -54,78 +64,77 @@ class StackelbergMarket(Market):
             "max_rates": self._max_rate_bps(rows, rng) / self._bps_per_nat,
         }
 
+    def terms(self, state: State) -> Terms:
+        """Return the strengths and contracts, as `refresh` left them."""
+        caps = state["price_caps"], state["delivery_caps"]
+        return Terms(state["strength"], state["guarantees"], *caps, self.capacity, self.shannon)
+
     def refresh(self, state: State) -> State:
-        strength = self.network.by_party(state["snr"][:, 0] * state["users"])
-        price_caps, delivery_caps = np.empty(strength.shape), np.empty(strength.shape)
-        contracts = state["guarantees"], state["max_rates"], self.capacity, self.scenario.max_price
-        self.run(state, rules.apply_contracts, strength, *contracts, self.shannon, price_caps, delivery_caps)
-        mvno, inp = state["mvno.view"].copy(), state["inp.view"].copy()
-        # Strength is shown on the scale of the price at which it would buy the whole cell.
-        mvno[:, :, 1] = np.clip(
-            np.log(strength / self.capacity) / rules.PRICE_UNIT, -FEATURE_BOUND, FEATURE_BOUND
-        )
-        mvno[:, :, 2], mvno[:, :, 3] = state["guarantees"] / self.capacity, delivery_caps / self.capacity
-        total = np.log(strength.sum(axis=1) / self.capacity) / rules.PRICE_UNIT
-        inp[:, 0, 2] = np.clip(total, -FEATURE_BOUND, FEATURE_BOUND)
-        terms = inp[:, 0, rules.TERMS_START :].reshape(*strength.shape, -1)
-        terms[:, :, :3], terms[:, :, 3] = (
-            mvno[:, :, 1:4],
-            np.minimum(price_caps / rules.PRICE_UNIT, FEATURE_BOUND),
-        )
-        caps = {"price_caps": price_caps, "delivery_caps": delivery_caps}
-        return state | caps | {"strength": strength, "mvno.view": mvno, "inp.view": inp}
+        shape, mvno, inp = state["guarantees"].shape, state["mvno.view"].copy(), state["inp.view"].copy()
+        derived = {
+            "strength": np.empty(shape),
+            "price_caps": np.empty(shape),
+            "delivery_caps": np.empty(shape),
+        }
+        state = {**state, **derived, "mvno.view": mvno, "inp.view": inp}
+        terms, users = self.terms(state), (state["snr"], state["users"], self.network.first)
+        self.run(state, rules.apply_contracts, *users, state["max_rates"], self.scenario.max_price, terms)
+        self.run(state, signals.show_terms, terms, mvno, inp)
+        return state
 
     def post(self, state: State, role: str) -> State:
         if role == "mvno":
             return state
-        prices, view = np.empty(state["strength"].shape), state["mvno.view"].copy()
-        self.run(state, rules.post_prices, state["inp.moves"], state["price_caps"], prices, view)
+        prices, view = np.minimum(state["inp.moves"][:, 0], state["price_caps"]), state["mvno.view"].copy()
+        self.run(state, signals.show_prices, prices, view)
         return state | {"prices": prices, "mvno.view": view}
 
     def clear(self, state: State) -> State:
-        prices = state["prices"]
-        delivered, payoffs, revenue = (
-            np.empty(prices.shape),
-            np.empty(prices.shape),
-            np.empty((len(prices), 1)),
-        )
-        terms = state["strength"], state["guarantees"], state["delivery_caps"], self.capacity, self.shannon
-        self.run(state, rules.deliver, state["mvno.moves"], prices, *terms, delivered, payoffs, revenue)
-        return state | {"delivered": delivered, "mvno.reward": payoffs, "inp.reward": revenue}
+        prices, requests, shape = state["prices"], state["mvno.moves"], state["prices"].shape
+        delivered, payoffs, revenue = np.empty(shape), np.empty(shape), np.empty((shape[0], 1))
+        self.run(state, rules.deliver, self.terms(state), prices, requests, delivered, payoffs, revenue)
+        return {**state, "delivered": delivered, "mvno.reward": payoffs, "inp.reward": revenue}
+
+    def payoffs_alone(self, state: State, role: str, moves: Array) -> Array:
+        prices, payoffs = state["prices"], np.empty(state["prices"].shape)
+        self.run(state, rules.deliver_alone, self.terms(state), prices, state["mvno.moves"], moves, payoffs)
+        return payoffs
 
     def carry(self, state: State, rng: np.random.Generator) -> State:
         mvno, inp = state["mvno.view"].copy(), state["inp.view"].copy()
         outcome = state["prices"], state["mvno.moves"], state["delivered"], state["delivery_caps"]
-        self.run(state, rules.show_outcome, *outcome, self.capacity, mvno, inp)
+        self.run(state, signals.show_outcome, *outcome, self.capacity, mvno, inp)
         return state | {"mvno.view": mvno, "inp.view": inp}
 
     def measures(self, state: State) -> Measures:
         revenue = state["inp.reward"][:, 0]
-        welfare = state["mvno.reward"].sum(axis=1) + revenue
+        welfare = np.add.reduce(state["mvno.reward"], axis=1) + revenue
         return Measures(welfare, revenue, revenue, state["delivered"] / self.capacity, state["prices"])
 
+    def figures(self, state: State) -> Figures:
+        prices, delivered, payoffs = state["prices"], state["delivered"], state["mvno.reward"]
+        payments = prices * delivered
+        mvno = {
+            "price": prices,
+            "subchannels": delivered,
+            "rate_bps": (payoffs + payments) * self._bps_per_nat,
+        }
+        mvno |= {"payment": payments, "payoff": payoffs}
+        return Figures({}, {"inp": {"payoff": state["inp.reward"]}, "mvno": mvno})
+
+    def user_figures(self, state: State) -> dict[str, Array]:
+        owner, mvno = self.network.owner, self.figures(state).agents["mvno"]
+        parts = state["snr"][:, 0] * state["users"] / state["strength"][:, owner]
+        subchannels = parts * mvno["subchannels"][:, owner]
+        return {
+            "subchannels": subchannels,
+            "whole_subchannels": np.floor(subchannels + 1e-9).astype(int),  # (27)
+            "rate_bps": parts * mvno["rate_bps"][:, owner],
+        }
+
     def report(self, state: State) -> dict[str, Any]:
-        operators: list[dict[str, Any]] = []
-        for index, (price, delivered) in enumerate(
-            zip(state["prices"][0], state["delivered"][0], strict=True)
-        ):
-            parts = self.network.active(state, index, state["snr"][0, 0]) / state["strength"][0, index]
-            payoff = state["mvno.reward"][0, index]
-            rate_bps = (payoff + price * delivered) * self._bps_per_nat
-            whole = np.floor(parts * delivered + 1e-9).astype(int)  # (27)
-            users = {
-                "subchannels": parts * delivered,
-                "whole_subchannels": whole,
-                "rate_bps": parts * rate_bps,
-            }
-            operators.append(
-                {
-                    "price": price,
-                    "subchannels": delivered,
-                    "whole_subchannels": whole.sum(),
-                    "rate_bps": rate_bps,
-                }
-                | {"payment": price * delivered, "payoff": payoff, "users": records(users)}
-            )
-        whole_revenue = sum(operator["price"] * operator["whole_subchannels"] for operator in operators)
-        return {"whole_revenue": whole_revenue, "operators": operators}
+        mvno, users = self.figures(state).agents["mvno"], self.user_figures(state)
+        whole = np.add.reduceat(users["whole_subchannels"], self.network.first[:-1], axis=1)
+        leading = {"price": mvno["price"], "subchannels": mvno["subchannels"], "whole_subchannels": whole}
+        operators = party_reports(leading | mvno, user_reports(self.network, state, users))
+        return {"whole_revenue": (mvno["price"] * whole)[0].sum(), "operators": operators}

@@ -4,18 +4,22 @@ An MVNO's `strength` is the paper's `G`: the sum of its users' SNRs on one subch
 """
 
 import math
+from typing import NamedTuple
 
 from wnv_env.arrays import Array
 from wnv_env.numerics.compiling import bare_kernel, inline, kernel
-from wnv_env.numerics.rationing import ration
-from wnv_env.numerics.search import find_root, next_root
-from wnv_env.roles import bounded, log_feature
+from wnv_env.numerics.rationing import ration, ration_alone, ration_scratch
 
-# An MVNO's view, after the turn flag. The InP's has `has_history`, two totals, then TERMS for each MVNO.
-MVNO_FEATURES = ("log_strength", "min_share", "max_share", "price", "last_share", "last_utilisation")
-TERMS = ("log_strength", "min_share", "max_share", "price_cap", "last_price", "last_share")
-PRICE_UNIT = 4.0  # of price features
-TERMS_START = 4
+
+class Terms(NamedTuple):
+    """What is known before anyone moves. The arrays have the shape `(rows, mvnos)`, and are the state's."""
+
+    strength: Array
+    guarantees: Array
+    price_caps: Array
+    delivery_caps: Array
+    capacity: float
+    shannon: bool
 
 
 @inline
@@ -35,71 +39,74 @@ def marginal_rate(strength: float, subchannels: float, shannon: bool) -> float:
     return math.log1p(snr) - snr / (1.0 + snr) if shannon else math.log(snr) - 1.0
 
 
-@kernel
+@inline
 def _subchannels_for(target: float, strength: float, capacity: float, shannon: bool) -> float:
-    """Return the quantity that reaches a rate, or the capacity if none does."""
+    """Return the quantity that reaches a rate, or the capacity if none does.
+
+    With `t = target / strength`, the nats `n` on a subchannel solve `n = ln(1 + n/t)`, or `n = ln(n/t)`.
+    Newton's method falls to the solution from the bound `2·ln(1/t)`.
+    """
     most = capacity if shannon else min(capacity, strength / math.e)  # the high-SNR rate falls beyond G/e
     if rate(strength, most, shannon) <= target:
         return capacity
-    search = find_root(math.log(most), 1.0)
-    while not search.done:
-        search = next_root(search, math.log(target / rate(strength, math.exp(search.x), shannon)))
-    return math.exp(search.x)
+    per_nat = strength / target
+    nats, offset = 2.0 * math.log(per_nat), 1.0 if shannon else 0.0
+    for _ in range(60):
+        snr = nats * per_nat
+        reached = math.log1p(snr) if shannon and snr < 1.0 else math.log(offset + snr)  # log1p is the slower
+        step = (nats - reached) * (offset + snr) / (offset + snr - per_nat)
+        if not 0.0 < step < nats:  # only rounding is left
+            break
+        nats -= step
+        if step < 1e-7 * nats:
+            break
+    return min(target / nats, most)
 
 
 @bare_kernel
 def apply_contracts(
     start: int,
     stop: int,
-    strength: Array,
-    guarantees: Array,
+    snr: Array,
+    users: Array,
+    first: Array,
     max_rates: Array,
-    capacity: float,
     max_price: float,
-    shannon: bool,
-    price_caps: Array,
-    delivery_caps: Array,
+    terms: Terms,
 ) -> None:
-    """Turn contracts (7), (9) and (10) into a cap on each MVNO's price and on its delivery."""
+    """Fill in the strengths, and turn contracts (7), (9) and (10) into caps on price and delivery."""
+    strength, guarantees, price_caps, delivery_caps, capacity, shannon = terms
     for row in range(start, stop):
         for mvno in range(strength.shape[1]):
-            wanted_at = marginal_rate(strength[row, mvno], guarantees[row, mvno], shannon)
-            price_caps[row, mvno] = min(max_price, max(wanted_at, 0.0))
-            delivery_caps[row, mvno] = _subchannels_for(
-                max_rates[row, mvno], strength[row, mvno], capacity, shannon
-            )
+            total = 0.0
+            for slot in range(first[mvno], first[mvno + 1]):
+                total += snr[row, 0, slot] * users[row, slot]
+            wanted_at = marginal_rate(total, guarantees[row, mvno], shannon)
+            strength[row, mvno], price_caps[row, mvno] = total, min(max_price, max(wanted_at, 0.0))
+            delivery_caps[row, mvno] = _subchannels_for(max_rates[row, mvno], total, capacity, shannon)
 
 
-@bare_kernel
-def post_prices(
-    start: int, stop: int, asked: Array, price_caps: Array, prices: Array, mvno_view: Array
-) -> None:
-    """Cap the InP's prices, and show each MVNO its own."""
-    for row in range(start, stop):
-        for mvno in range(prices.shape[1]):
-            prices[row, mvno] = min(asked[row, 0, mvno], price_caps[row, mvno])
-            mvno_view[row, mvno, 4] = bounded(prices[row, mvno] / PRICE_UNIT)
+@inline
+def _cap(requests: Array, delivery_caps: Array, row: int, capped: Array) -> None:
+    for mvno in range(capped.shape[1]):
+        capped[row, mvno] = min(requests[row, mvno, 0], delivery_caps[row, mvno])
 
 
 @bare_kernel
 def deliver(
     start: int,
     stop: int,
-    requests: Array,
+    terms: Terms,
     prices: Array,
-    strength: Array,
-    guarantees: Array,
-    delivery_caps: Array,
-    capacity: float,
-    shannon: bool,
+    requests: Array,
     delivered: Array,
     payoffs: Array,
     revenue: Array,
 ) -> None:
     """Cap and ration the requests, and fill in the MVNOs' payoffs (3) and the InP's revenue (5)."""
+    strength, guarantees, _, delivery_caps, capacity, shannon = terms
     for row in range(start, stop):
-        for mvno in range(prices.shape[1]):
-            delivered[row, mvno] = min(requests[row, mvno, 0], delivery_caps[row, mvno])
+        _cap(requests, delivery_caps, row, delivered)
         ration(delivered, guarantees, row, capacity)
         total = 0.0
         for mvno in range(prices.shape[1]):
@@ -109,27 +116,16 @@ def deliver(
         revenue[row, 0] = total
 
 
-@bare_kernel
-def show_outcome(
-    start: int,
-    stop: int,
-    prices: Array,
-    requests: Array,
-    delivered: Array,
-    delivery_caps: Array,
-    capacity: float,
-    mvnos: Array,
-    inp: Array,
+@kernel
+def deliver_alone(
+    start: int, stop: int, terms: Terms, prices: Array, requests: Array, changed: Array, payoffs: Array
 ) -> None:
-    """Write the round into the views. The InP's `last_log_demand` counts requests up to their caps."""
+    """Fill in each MVNO's payoff, had it alone changed its request."""
+    strength, guarantees, _, delivery_caps, capacity, shannon = terms
+    scratch, most = ration_scratch(prices.shape[1]), payoffs  # each entry is read before it is replaced
     for row in range(start, stop):
-        utilisation = demand = 0.0
+        _cap(requests, delivery_caps, row, most)
+        ration_alone(most, guarantees, row, capacity, scratch)
         for mvno in range(prices.shape[1]):
-            share, block = delivered[row, mvno] / capacity, TERMS_START + mvno * len(TERMS)
-            inp[row, 0, block + 4] = bounded(prices[row, mvno] / PRICE_UNIT)
-            inp[row, 0, block + 5] = mvnos[row, mvno, 5] = share
-            utilisation += share
-            demand += min(requests[row, mvno, 0], delivery_caps[row, mvno])
-        inp[row, 0, 1], inp[row, 0, 3] = 1.0, log_feature(demand / capacity)
-        for mvno in range(prices.shape[1]):
-            mvnos[row, mvno, 6] = utilisation
+            delivered = min(changed[row, mvno, 0], delivery_caps[row, mvno], most[row, mvno])
+            payoffs[row, mvno] = rate(strength[row, mvno], delivered, shannon) - prices[row, mvno] * delivered

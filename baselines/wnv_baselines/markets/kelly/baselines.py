@@ -10,7 +10,6 @@ from wnv_env import State
 from wnv_env.arrays import Array
 from wnv_env.markets.kelly import valuation
 from wnv_env.markets.kelly.market import KellyMarket
-from wnv_env.markets.kelly.rules import STANDING_BID
 
 _SHARE_FLOOR = 1e-4  # in (7): without it, an MVNO that once bids zero never returns
 _TOLERANCE = 1e-4  # Algorithm 1 stops when no share or penalty moves by more
@@ -24,31 +23,19 @@ class KellyBaselines(Baselines):
     def __init__(self, market: KellyMarket) -> None:
         super().__init__(market)
         self.reference = "kelly" if market.scenario.fixed_penalties else "gkm"
-
-    def _users(self, state: State) -> tuple[Array, Array, Array, float]:
-        return state["ladder"], self.market.network.first, state["last"], self.market.rate_scale
+        self._everyone = market.network.first[[0, -1]]  # all users as one group
 
     @remembered("snr", "users")
     def optimum(self, state: State) -> tuple[Array, Array]:
         """Return the shares of the highest welfare, and each resource's shadow price there."""
         market, rows = self.market, len(state["round"])
-        everyone = market.network.first[[0, -1]]
-        ladder, last = market.ladders(state, everyone)
-        whole = np.ones((rows, 1, market.shape[1]))
-        slopes, shares = np.empty(whole.shape), np.empty((rows, *market.shape))
-        market.run(
-            state,
-            valuation.appraise,
-            ladder,
-            everyone,
-            last,
-            market.rate_scale,
-            whole,
-            np.empty((rows, 1)),
-            slopes,
-        )
-        market.run(state, bidding.price_taking_shares, *self._users(state), slopes[:, 0], shares)
-        return shares / np.maximum(shares.sum(axis=1, keepdims=True), 1e-300), slopes
+        shape = rows, 1, market.shape[1]
+        whole, prices, shares = np.empty(shape), np.empty(shape), np.empty((rows, *market.shape))
+        whole.fill(1.0)
+        everyone = market.rank(state, self._everyone)
+        market.run(state, valuation.appraise, everyone, whole, np.empty((rows, 1)), prices)
+        market.run(state, bidding.price_taking_shares, market.ladders(state), prices[:, 0], shares)
+        return shares / np.maximum(np.add.reduce(shares, axis=1, keepdims=True), 1e-300), prices
 
     @remembered("snr", "users")
     def gkm_penalties(self, state: State) -> Array:
@@ -65,7 +52,7 @@ class KellyBaselines(Baselines):
         count, bids = self.market.shape[0], np.empty(state["penalties"].shape)
         guesses = self.optimum(state)[1][:, 0] * (count - 1) / count  # exact under GKM's penalties
         terms = self.market.max_bid, state["penalties"], guesses
-        self.market.run(state, bidding.nash_bids, *self._users(state), *terms, bids)
+        self.market.run(state, bidding.nash_bids, self.market.ladders(state), *terms, bids)
         return bids
 
     def price_taking_bids(self, state: State) -> Array:
@@ -99,10 +86,9 @@ class KellyBaselines(Baselines):
         return all(np.abs(after[key] - before[key]).max() < _TOLERANCE for key in ("shares", "penalties"))
 
     def best_responses(self, state: State, role: str) -> Array:
-        played, bids = state["mvno.moves"], np.empty(state["penalties"].shape)
-        rivals = np.maximum(played.sum(axis=1, keepdims=True) - played, 0.0) + STANDING_BID
-        terms = self.market.max_bid, state["penalties"], rivals
-        self.market.run(state, bidding.best_bids, *self._users(state), *terms, bids)
+        market, bids = self.market, np.empty(state["penalties"].shape)
+        terms = market.max_bid, state["penalties"], market.rival_bids(state)
+        market.run(state, bidding.best_bids, market.ladders(state), *terms, bids)
         return bids
 
     table: ClassVar = {

@@ -8,7 +8,7 @@ import math
 
 from wnv_env.arrays import Array
 from wnv_env.markets.kelly.rules import STANDING_BID
-from wnv_env.markets.kelly.valuation import FLOOR, LOG_SNR, unit_bundle
+from wnv_env.markets.kelly.valuation import FLOOR, LOG_SNR, Ladders, unit_bundle
 from wnv_env.numerics.compiling import inline, kernel
 from wnv_env.numerics.search import find_root, next_root
 
@@ -89,21 +89,19 @@ def _joint_shares(
 def best_bids(
     start: int,
     stop: int,
-    ladder: Array,
-    first: Array,
-    last: Array,
-    rate_scale: float,
+    ladders: Ladders,
     max_bid: float,
     penalties: Array,
     rivals: Array,
     bids: Array,
 ) -> None:
     """Fill in each MVNO's best bids against the sum of all other bids."""
+    ladder, first, last, rate_scale, with_power = ladders
     for row in range(start, stop):
         for mvno in range(bids.shape[1]):
             low, end, others = first[mvno], last[row, mvno], rivals[row, mvno]
             costs = penalties[row, mvno, 0] * others[0], penalties[row, mvno, -1] * others[-1]
-            if bids.shape[2] == 1:
+            if not with_power:
                 shares = _bandwidth_share(ladder, row, low, end, costs[0], False), 0.0
             else:
                 caps = max_bid / (max_bid + others[0]), max_bid / (max_bid + others[1])
@@ -118,17 +116,14 @@ def best_bids(
 def nash_bids(
     start: int,
     stop: int,
-    ladder: Array,
-    first: Array,
-    last: Array,
-    rate_scale: float,
+    ladders: Ladders,
     max_bid: float,
     penalties: Array,
     guesses: Array,
     bids: Array,
 ) -> None:
     """Fill in the equilibrium bids. `guesses[row]` are the total bids from which the search starts."""
-    with_power = bids.shape[2] == 2
+    ladder, first, last, rate_scale, with_power = ladders
     for row in range(start, stop):
         outer, guess = find_root(math.log(guesses[row, -1]), 0.1), math.log(guesses[row, 0])
         while not outer.done:
@@ -159,18 +154,16 @@ def nash_bids(
 def price_taking_shares(
     start: int,
     stop: int,
-    ladder: Array,
-    first: Array,
-    last: Array,
-    rate_scale: float,
+    ladders: Ladders,
     prices: Array,
     shares: Array,
 ) -> None:
     """Fill in the shares that each MVNO wants at fixed prices."""
+    ladder, first, last, rate_scale, with_power = ladders
     for row in range(start, stop):
         for mvno in range(shares.shape[1]):
             low, end = first[mvno], last[row, mvno]
-            if shares.shape[2] == 2:
+            if with_power:
                 shares[row, mvno] = joint_demand(
                     ladder, row, low, end, rate_scale, prices[row, 0], prices[row, 1]
                 )

@@ -1,4 +1,4 @@
-"""Baselines of `exchange`. Equation numbers are those of Zhang et al."""
+"""The policies of `exchange`."""
 
 import math
 from typing import ClassVar
@@ -9,7 +9,7 @@ from wnv_baselines.baselines import Baseline, Baselines, remembered
 from wnv_env import State
 from wnv_env.arrays import Array
 from wnv_env.markets.exchange.market import ExchangeMarket
-from wnv_env.markets.exchange.rules import log_shadow_price
+from wnv_env.markets.exchange.utility import log_shadow_price
 from wnv_env.numerics.compiling import kernel
 
 
@@ -76,10 +76,14 @@ class ExchangeBaselines(Baselines):
         return self._orders(state)[role == "mvno"]  # under uniform rationing, whatever the others order
 
     def ideal_payoffs(self, state: State, role: str) -> Array:
-        price = state["controller.moves"][:, 0]
-        wanted = self.market.wanted(state, price[:, 0])
-        payoffs = np.maximum(self.market.appraise(state, wanted) - price * wanted, 0.0)
-        return payoffs[:, 1:] if role == "mvno" else payoffs[:, :1] + price * self.market.capacity
+        market, price = self.market, state["controller.moves"][:, 0]
+        payoffs = market.payoffs(state, market.wanted(state, price[:, 0]))
+        # Staying out gives an MVNO nothing, and the InP the price of the whole cell.
+        return (
+            np.maximum(payoffs[:, 1:], 0.0)
+            if role == "mvno"
+            else np.maximum(payoffs[:, :1], price * market.capacity)
+        )
 
     table: ClassVar = {
         "equilibrium_price": Baseline(
