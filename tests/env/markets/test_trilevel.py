@@ -9,6 +9,7 @@ from scipy.special import lambertw
 import wnv_env
 from wnv_baselines import make_policy, solve
 from wnv_baselines.policies import make_players
+from wnv_baselines.registry import baselines_of
 from wnv_env.arrays import take
 from wnv_env.rounds import Round
 from wnv_env.tasks import validate_scenario
@@ -273,3 +274,14 @@ def test_at_cost_resells_at_the_references_wholesale_prices():
     solution = solve("trilevel/varied", "at_cost")
     for party in [solution["inp"], *solution["operators"]]:
         assert prices_of(party) == pytest.approx(prices_of(solve("trilevel/varied")["inp"]))
+
+
+def test_of_the_descents_from_every_member_the_first_is_nested_des():
+    scenario = validate_scenario(mixed_cell(1) | {"de_population": 6, "de_generations": 4}, "test")
+    batch = wnv_env.batch_env(scenario)
+    batch.reset(seed=0)
+    before, after, payoffs = baselines_of(batch.market).evolved_members(batch.state)
+    evolved = solve(scenario, "nested_de")["inp"]
+    assert before.shape == after.shape == (6, 2) and (before != after).any()
+    assert after[0] == pytest.approx(prices_of(evolved))
+    assert payoffs[0] == pytest.approx(evolved["payoff"])

@@ -1,69 +1,74 @@
 """What users buy, and what that pays the MVNOs and the InP.
 
 Power is counted in even shares, `tx_power / subchannels`, so both resources have the same capacity, and a
-user's SNR is that of one share on one subchannel. Prices here are per subchannel and per share.
+user's SNR is that of one share on one subchannel. Prices here are per subchannel and per share, but in moves,
+where they are per subchannel and per watt.
 """
 
 import math
+from typing import NamedTuple
 
 from wnv_env.arrays import Array
+from wnv_env.features import columns
 from wnv_env.numerics.compiling import bare_kernel, inline
 from wnv_env.numerics.curves import cheapest_mix
-from wnv_env.roles import log_feature
 
-# Columns of `service[row, operator]`.
-MAX_UTILITY = 0  # the paper's a
-SATIATION = 1  # d·B/ln 2: how far one nat on one subchannel takes a user along its utility (3)
-WEIGHT = 2  # the paper's λ
-# Columns of `links[row, slot]`.
-LOG_SNR, INVERSE_SNR, COUNT = 0, 1, 2
-# Columns of `orders[row, operator]`.
-SUBCHANNELS, POWER, UTILITY, SPENDING = 0, 1, 2, 3
+# Of `service[row, mvno]`: the paper's a; d·B/ln 2, which is how far one nat on one subchannel takes a user
+# along its utility (3); and the paper's λ.
+SERVICE = columns("max_utility", "satiation", "weight", after=())
+LINK = columns("log_snr", "inverse_snr", "count", after=())  # of `links[row, slot]`
+ORDER = columns("subchannels", "power", "utility", "sales", "payment", after=())  # of `orders[row, mvno]`
+MOVE = columns("subchannel_price", "watt_price", after=())  # of either role
 
-DEMAND_FEATURES = (
-    "log_load",
-    "log_worth",
-    "revenue_weight",
-    "mean_log_snr",
-    "spread_log_snr",
-    "best_log_snr",
-    "worst_log_snr",
-)
-PRICE_FEATURES = ("log_subchannel_price", "log_power_price")
-LAST_FEATURES = (
-    "has_history",
-    *(f"last_{name}" for name in PRICE_FEATURES),
-    "last_log_subchannels",
-    "last_log_power",
-)
+
+class Cell(NamedTuple):
+    """A batch of cells: three keys of the state, and the constants of the scenario."""
+
+    links: Array
+    service: Array
+    fines: Array
+    first: Array  # each MVNO's first slot, followed by the number of slots
+    share_w: float
+    capacity: float
+    inp_weight: float  # the paper's μ
 
 
 @inline
-def appetite(links: Array, row: int, slot: int, log_ratio: float) -> tuple[float, float, float, float]:
+def prices_of(moves: Array, row: int, agent: int, share_w: float) -> tuple[float, float]:
+    """Return an agent's prices per subchannel and per share."""
+    return moves[row, agent, MOVE.subchannel_price], moves[row, agent, MOVE.watt_price] * share_w
+
+
+@inline
+def appetite(log_snr: float, inverse_snr: float, log_ratio: float) -> tuple[float, float, float, float]:
     """Describe a user's cheapest mix (8) at `ln(subchannel price / power price)`.
 
     Returns `ln(snr) − nats`, which is how much it buys (7) but for a term that all the MVNO's users share;
     `exp` of minus that; and the subchannels and power that one nat-subchannel takes.
     """
-    nats, snr = cheapest_mix(links[row, slot, LOG_SNR] + log_ratio)
-    inverse = links[row, slot, INVERSE_SNR]
-    return links[row, slot, LOG_SNR] - nats, (1.0 + snr) * inverse, 1.0 / nats, snr * inverse / nats
+    nats, snr = cheapest_mix(log_snr + log_ratio)
+    return log_snr - nats, (1.0 + snr) * inverse_snr, 1.0 / nats, snr * inverse_snr / nats
 
 
 @inline
-def order(
-    links: Array, service: Array, first: Array, row: int, mvno: int, log_ratio: float, log_power_price: float
-) -> tuple[float, float, float]:
+def appetite_at(links: Array, row: int, slot: int, log_ratio: float) -> tuple[float, float, float, float]:
+    """Return the `appetite` of the user in a slot of `links`."""
+    return appetite(links[row, slot, LINK.log_snr], links[row, slot, LINK.inverse_snr], log_ratio)
+
+
+@inline
+def order(cell: Cell, row: int, mvno: int, resale: tuple[float, float]) -> tuple[float, float, float]:
     """Return the subchannels and power that an MVNO's users buy (Proposition 1), and their utility (3)."""
-    top, satiation = service[row, mvno, MAX_UTILITY], service[row, mvno, SATIATION]
-    dearness = log_power_price - math.log(top * satiation)
+    links, service, first = cell.links, cell.service, cell.first
+    top, satiation = service[row, mvno, SERVICE.max_utility], service[row, mvno, SERVICE.satiation]
+    log_ratio, dearness = math.log(resale[0] / resale[1]), math.log(resale[1]) - math.log(top * satiation)
     scale = math.exp(dearness)
     subchannels = power = utility = 0.0
     for slot in range(first[mvno], first[mvno + 1]):
-        count = links[row, slot, COUNT]
+        count = links[row, slot, LINK.count]
         if count == 0.0:
             break
-        reach, shortfall, unit_subchannels, unit_power = appetite(links, row, slot, log_ratio)
+        reach, shortfall, unit_subchannels, unit_power = appetite_at(links, row, slot, log_ratio)
         if reach <= dearness:
             break  # weaker users buy nothing either
         subchannels += count * (reach - dearness) * unit_subchannels
@@ -84,93 +89,115 @@ def wholesaler_payoff(weight: float, revenue: float, utility: float, load: float
     return weight * revenue + (1.0 - weight) * utility - (fine * math.log(load) if load > 1.0 else 0.0)
 
 
+@inline
+def bill(prices: tuple[float, float], subchannels: float, power: float) -> float:
+    """Return what an order costs."""
+    return prices[0] * subchannels + prices[1] * power
+
+
 @bare_kernel
 def settle(
     start: int,
     stop: int,
-    links: Array,
-    service: Array,
-    first: Array,
-    fines: Array,
-    wholesale: Array,
-    resale: Array,
-    share_w: float,
-    capacity: float,
-    inp_weight: float,
+    cell: Cell,
+    inp_moves: Array,
+    mvno_moves: Array,
     orders: Array,
     payoffs: Array,
     inp_payoff: Array,
 ) -> None:
-    """Fill in orders and payoffs, from prices per subchannel and per watt."""
+    """Fill in orders and payoffs."""
     for row in range(start, stop):
+        wholesale = prices_of(inp_moves, row, 0, cell.share_w)
         revenue = all_utility = all_subchannels = all_power = 0.0
-        for mvno in range(resale.shape[1]):
-            subchannel_price, power_price = resale[row, mvno, 0], resale[row, mvno, 1] * share_w
-            log_ratio = math.log(subchannel_price / power_price)
-            subchannels, power, utility = order(
-                links, service, first, row, mvno, log_ratio, math.log(power_price)
+        for mvno in range(mvno_moves.shape[1]):
+            resale = prices_of(mvno_moves, row, mvno, cell.share_w)
+            subchannels, power, utility = order(cell, row, mvno, resale)
+            sales, payment = bill(resale, subchannels, power), bill(wholesale, subchannels, power)
+            orders[row, mvno, ORDER.subchannels], orders[row, mvno, ORDER.power] = subchannels, power
+            orders[row, mvno, ORDER.sales], orders[row, mvno, ORDER.payment] = sales, payment
+            orders[row, mvno, ORDER.utility] = utility
+            payoffs[row, mvno] = reseller_payoff(
+                cell.service[row, mvno, SERVICE.weight], sales - payment, utility
             )
-            spent = subchannel_price * subchannels + power_price * power
-            cost = wholesale[row, 0, 0] * subchannels + wholesale[row, 0, 1] * share_w * power
-            orders[row, mvno, SUBCHANNELS], orders[row, mvno, POWER] = subchannels, power
-            orders[row, mvno, UTILITY], orders[row, mvno, SPENDING] = utility, spent
-            payoffs[row, mvno] = reseller_payoff(service[row, mvno, WEIGHT], spent - cost, utility)
-            revenue += cost
+            revenue += payment
             all_utility += utility
             all_subchannels += subchannels
             all_power += power
-        load = max(all_subchannels, all_power) / capacity
-        inp_payoff[row, 0] = wholesaler_payoff(inp_weight, revenue, all_utility, load, fines[row])
+        load = max(all_subchannels, all_power) / cell.capacity
+        inp_payoff[row, 0] = wholesaler_payoff(cell.inp_weight, revenue, all_utility, load, cell.fines[row])
 
 
-@bare_kernel
-def deliver(
-    start: int,
-    stop: int,
-    links: Array,
-    service: Array,
-    owner: Array,
-    resale: Array,
-    share_w: float,
-    overload: Array,
-    deliveries: Array,
-) -> None:
-    """Fill in what one user of each slot receives, once orders are scaled down by the overload."""
-    for row in range(start, stop):
-        for slot, mvno in enumerate(owner):
-            top, satiation = service[row, mvno, MAX_UTILITY], service[row, mvno, SATIATION]
-            power_price = resale[row, mvno, 1] * share_w
-            reach, _, unit_subchannels, unit_power = appetite(
-                links, row, slot, math.log(resale[row, mvno, 0] / power_price)
+@inline
+def ordered(orders: Array, row: int, column: int) -> float:
+    """Return the sum over MVNOs of one column of `orders`."""
+    total = 0.0
+    for mvno in range(orders.shape[1]):
+        total += orders[row, mvno, column]
+    return total
+
+
+@inline
+def overload(orders: Array, row: int, capacity: float) -> float:
+    """Return the orders of the fuller resource over its capacity, and at least 1."""
+    return (
+        max(ordered(orders, row, ORDER.subchannels), ordered(orders, row, ORDER.power), capacity) / capacity
+    )
+
+
+@inline
+def delivery(
+    cell: Cell, row: int, mvno: int, resale: tuple[float, float], link: tuple[float, float], excess: float
+) -> tuple[float, float, float]:
+    """Return the subchannels, power and utility of a user whose order is divided by the overload, `excess`.
+
+    `link` is its log SNR and its inverse SNR.
+    """
+    top, satiation = cell.service[row, mvno, SERVICE.max_utility], cell.service[row, mvno, SERVICE.satiation]
+    reach, _, unit_subchannels, unit_power = appetite(link[0], link[1], math.log(resale[0] / resale[1]))
+    received = max(reach - math.log(resale[1] / (top * satiation)), 0.0) / excess
+    return (
+        received * unit_subchannels / satiation,
+        received * unit_power / satiation,
+        -top * math.expm1(-received),
+    )
+
+
+@inline
+def _sort_links(links: Array, row: int, first: int, stop: int) -> None:
+    """Put the strongest first, by Shell's method: lists are mostly short, and NumPy's sort would allocate."""
+    gap = stop - first
+    while gap > 1:
+        gap = gap // 3 | 1 if gap > 16 else 1
+        for slot in range(first + gap, stop):
+            link = (
+                links[row, slot, LINK.log_snr],
+                links[row, slot, LINK.inverse_snr],
+                links[row, slot, LINK.count],
             )
-            received = max(reach - math.log(power_price / (top * satiation)), 0.0) / overload[row]
-            deliveries[row, slot, SUBCHANNELS] = received * unit_subchannels / satiation
-            deliveries[row, slot, POWER] = received * unit_power / satiation
-            deliveries[row, slot, UTILITY] = -top * math.expm1(-received)
+            place = slot
+            while place - gap >= first and links[row, place - gap, LINK.log_snr] < link[LINK.log_snr]:
+                for column in range(len(LINK)):
+                    links[row, place, column] = links[row, place - gap, column]
+                place -= gap
+            for column in range(len(LINK)):
+                links[row, place, column] = link[column]
 
 
 @bare_kernel
-def show_prices(start: int, stop: int, wholesale: Array, share_w: float, scale: float, view: Array) -> None:
-    """Write the wholesale prices into the MVNOs' view."""
+def rank_users(start: int, stop: int, snr: Array, log_snr: Array, users: Array, cell: Cell) -> None:
+    """Fill in the cell's `fines`, and its `links` of zeros with each MVNO's active users, strongest first."""
+    links, service, first = cell.links, cell.service, cell.first
     for row in range(start, stop):
-        subchannel, power = (
-            log_feature(wholesale[row, 0, 0] / scale),
-            log_feature(wholesale[row, 0, 1] * share_w / scale),
-        )
-        for mvno in range(view.shape[1]):
-            view[row, mvno, 1], view[row, mvno, 2] = subchannel, power
-
-
-@bare_kernel
-def show_outcome(
-    start: int, stop: int, orders: Array, capacity: float, mvno_view: Array, view: Array
-) -> None:
-    """Write the round's prices and loads into the InP's view."""
-    for row in range(start, stop):
-        view[row, 0, 1] = 1.0
-        for resource in (SUBCHANNELS, POWER):
-            total = 0.0
-            for mvno in range(orders.shape[1]):
-                total += orders[row, mvno, resource]
-            view[row, 0, 2 + resource] = mvno_view[row, 0, 1 + resource]
-            view[row, 0, 4 + resource] = log_feature(total / capacity)
+        all_utility, least_weight = 0.0, math.inf
+        for mvno in range(service.shape[1]):
+            place, count = first[mvno], 0.0
+            for slot in range(first[mvno], first[mvno + 1]):  # the next user overwrites an idle one
+                links[row, place, LINK.log_snr] = log_snr[row, 0, slot]
+                links[row, place, LINK.inverse_snr] = 1.0 / snr[row, 0, slot]
+                links[row, place, LINK.count] = users[row, slot]
+                place, count = place + (users[row, slot] > 0.0), count + users[row, slot]
+            _sort_links(links, row, first[mvno], place)
+            all_utility += count * service[row, mvno, SERVICE.max_utility]
+            least_weight = min(least_weight, service[row, mvno, SERVICE.weight])
+        cell.fines[row] = all_utility / least_weight

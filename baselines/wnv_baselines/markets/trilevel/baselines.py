@@ -6,8 +6,8 @@ from typing import ClassVar
 import numpy as np
 
 from wnv_baselines.baselines import Baseline, Baselines, remembered
-from wnv_baselines.markets.trilevel.cell import Cell
-from wnv_baselines.markets.trilevel.nested_de import evolution_draws, evolve_wholesale, evolved_resales
+from wnv_baselines.markets.trilevel.game import Game
+from wnv_baselines.markets.trilevel.nested_de import descend, evolution_draws, evolve, evolved_resales
 from wnv_baselines.markets.trilevel.reselling import best_resales
 from wnv_baselines.markets.trilevel.wholesaling import best_wholesale
 from wnv_env import State
@@ -28,18 +28,10 @@ class TrilevelBaselines(Baselines):
     market: TrilevelMarket
     reference = "stackelberg"
 
-    def _cell(self, state: State) -> Cell:
+    def _game(self, state: State) -> Game:
         market = self.market
-        arrays = (
-            state["links"],
-            state["service"],
-            market.network.first,
-            state["fines"],
-            market.roles["inp"].scales,
-            market.roles["mvno"].scales,
-        )
-        weight = float(market.scenario.inp.revenue_weight)
-        return Cell(*arrays, market.share_w, market.capacity, weight, market.min_price, market.max_price)
+        scales = market.roles["inp"].scales, market.roles["mvno"].scales
+        return Game(market.cell(state), *scales, market.min_price, market.max_price)
 
     @remembered("links", "service")
     def optimal_wholesale(self, state: State) -> Array:
@@ -48,7 +40,7 @@ class TrilevelBaselines(Baselines):
         earlier, distinct = self.recall("wholesale", state), take(state, rows)
         points = np.full((len(rows), 2), np.nan) if earlier is None else earlier[rows]
         prices = np.empty((len(rows), 1, 2))
-        self.market.run(distinct, best_wholesale, self._cell(distinct), points, prices)
+        self.market.run(distinct, best_wholesale, self._game(distinct), points, prices)
         self.keep("wholesale", state, points[copies])
         return prices[copies]
 
@@ -56,7 +48,7 @@ class TrilevelBaselines(Baselines):
     def optimal_resale(self, state: State) -> Array:
         """Post each MVNO's best prices."""
         resale = np.empty((*state["service"].shape[:2], 2))
-        self.market.run(state, best_resales, self._cell(state), state["inp.moves"], resale)
+        self.market.run(state, best_resales, self._game(state), state["inp.moves"], resale)
         return resale
 
     @cached_property
@@ -67,20 +59,30 @@ class TrilevelBaselines(Baselines):
     def evolved_wholesale(self, state: State) -> Array:
         """Post the prices that nested evolution finds. In a moving market, its population lives on."""
         (rows, copies), earlier = _distinct(state), self.recall("population", state)
-        cell, now = self._cell(state), int(state["round"][0])
-        found = [
-            evolve_wholesale(cell, row, self._draws, None if earlier is None else earlier[row], now)
-            for row in rows
-        ]
-        actions, populations = (np.array(part)[copies] for part in zip(*found, strict=True))
-        self.keep("population", state, populations)
-        return self.market.roles["inp"].to_moves(actions[:, None])
+        game, now, populations = self._game(state), int(state["round"][0]), []
+        for row in rows:
+            members = evolve(game, row, self._draws, None if earlier is None else earlier[row], now)
+            members[0], _ = descend(game, row, self._draws, members[0], briefly=earlier is not None)
+            populations.append(members)
+        everyones = np.array(populations)[copies]
+        self.keep("population", state, everyones)
+        return self.market.roles["inp"].to_moves(everyones[:, :1].astype(np.float32))
+
+    def evolved_members(self, state: State) -> tuple[Array, Array, Array]:
+        """Descend from every member of the InP's last generation, as Algorithm 1 does, in the first row.
+
+        Returns each member's prices before its descent and after it, and the InP's payoff after it.
+        """
+        game, to_moves = self._game(state), self.market.roles["inp"].to_moves
+        members = evolve(game, 0, self._draws, None, int(state["round"][0]))
+        ends, payoffs = zip(*(descend(game, 0, self._draws, member) for member in members), strict=True)
+        return to_moves(members), to_moves(np.array(ends, np.float32)), np.array(payoffs)
 
     @remembered("links", "service", "inp.moves")
     def evolved_resale(self, state: State) -> Array:
         """Post the prices that Algorithm 1 finds."""
         resale = np.empty((*state["service"].shape[:2], 2))
-        self.market.run(state, evolved_resales, self._cell(state), self._draws, state["inp.moves"], resale)
+        self.market.run(state, evolved_resales, self._game(state), self._draws, state["inp.moves"], resale)
         return resale
 
     def resale_at_cost(self, state: State) -> Array:

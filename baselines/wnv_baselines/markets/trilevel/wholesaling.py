@@ -7,15 +7,16 @@ fewer and fewer of them climbed further.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from wnv_baselines.markets.trilevel.cell import Cell, outcome
-from wnv_baselines.markets.trilevel.reselling import best_resale, new_scratch
-from wnv_baselines.markets.trilevel.simplex import SHAPE, TRIAL, begin_climb, next_climb
+from wnv_baselines.markets.trilevel.game import Game, first_worth, outcome
+from wnv_baselines.markets.trilevel.reselling import EXACT, best_resale, new_table
+from wnv_baselines.markets.trilevel.simplex import POINT, SHAPE, TRIAL, begin_climb, next_climb
 from wnv_env.arrays import Array
-from wnv_env.markets.trilevel.rules import MAX_UTILITY, SATIATION, WEIGHT, appetite, wholesaler_payoff
-from wnv_env.numerics.compiling import inline, kernel
+from wnv_env.markets.trilevel.rules import MOVE, SERVICE, appetite_at, wholesaler_payoff
+from wnv_env.numerics.compiling import bare_kernel, inline, kernel
 from wnv_env.roles import to_action, to_move
 
 _RATIOS = np.array(
@@ -27,64 +28,72 @@ _NUDGE = 1e-3  # for slopes, well above the rounding of prices
 _KINDS = 64  # sets of buyers are hashed into this many starts
 
 
+class _Trial(NamedTuple):
+    """What a pair of wholesale prices comes to."""
+
+    payoff: float
+    kind: int  # a hash of who buys
+    subchannels: float  # ordered, over the capacity
+    power: float
+
+
 @inline
 def _playable(price: float, scales: Array, entry: int) -> float:
     """Round a price to one that a float32 action gives, so that it stays on its side of a cliff."""
     return to_move(float(np.float32(to_action(price, scales, entry))), scales, entry)
 
 
-@kernel
-def _prices_at(cell: Cell, row: int, log_ratio: float, log_level: float) -> tuple[float, float]:
+@bare_kernel
+def _move_at(game: Game, row: int, log_ratio: float, log_level: float) -> tuple[float, float]:
     """Return the prices per subchannel and per watt at a point of the search."""
-    log_ratio = min(max(log_ratio, -30.0), 30.0)
+    cell, scales, log_ratio = game.cell, game.wholesale_scales, min(max(log_ratio, -30.0), 30.0)
     ratio, choke = math.exp(log_ratio), 0.0
     for mvno in range(cell.service.shape[1]):
-        _, _, subchannels, power = appetite(cell.links, row, cell.first[mvno], log_ratio)
-        worth = cell.service[row, mvno, MAX_UTILITY] * cell.service[row, mvno, SATIATION]
-        choke = max(choke, worth / cell.service[row, mvno, WEIGHT] / (ratio * subchannels + power))
+        _, _, subchannels, power = appetite_at(cell.links, row, cell.first[mvno], log_ratio)
+        dearest = first_worth(cell, row, mvno) / cell.service[row, mvno, SERVICE.weight]
+        choke = max(choke, dearest / (ratio * subchannels + power))
     price = choke * math.exp(min(log_level, 30.0))
-    scales = cell.wholesale_scales
-    return _playable(price * ratio, scales, 0), _playable(price / cell.share_w, scales, 1)
+    return _playable(price * ratio, scales, MOVE.subchannel_price), _playable(
+        price / cell.share_w, scales, MOVE.watt_price
+    )
 
 
-@kernel
-def _payoff_at(
-    cell: Cell, row: int, log_ratio: float, log_level: float, scratch: Array
-) -> tuple[float, int, float, float]:
-    """Return the InP's payoff, a hash of who buys, and the loads on subchannels and power."""
-    subchannel_price, watt_price = _prices_at(cell, row, log_ratio, log_level)
-    wholesale = subchannel_price, watt_price * cell.share_w
+@bare_kernel
+def _try(game: Game, row: int, log_ratio: float, log_level: float, tolerance: float, table: Array) -> _Trial:
+    """Let the MVNOs answer a point of the search, with ratios that are right within `tolerance`."""
+    cell, (subchannel_price, watt_price) = game.cell, _move_at(game, row, log_ratio, log_level)
+    wholesale, kind = (subchannel_price, watt_price * cell.share_w), 0
     subchannels = power = revenue = utility = 0.0
-    kind = 0
     for mvno in range(cell.service.shape[1]):
-        resale, buying = best_resale(cell, row, mvno, wholesale, scratch)
-        if buying > 0 and max(resale) > 0.999 * cell.max_price:
-            return -math.inf, 0, 0.0, 0.0  # the paper has no ceiling on resale prices to gain from
-        _, own_subchannels, own_power, cost, own_utility = outcome(cell, row, mvno, wholesale, resale)
-        subchannels, power, revenue, utility = (
-            subchannels + own_subchannels,
-            power + own_power,
-            revenue + cost,
-            utility + own_utility,
-        )
+        resale, buying = best_resale(game, row, mvno, wholesale, tolerance, table)
+        if buying > 0 and max(resale) > 0.999 * game.max_price:
+            return _Trial(-math.inf, 0, 0.0, 0.0)  # the paper has no ceiling on resale prices to gain from
+        own = outcome(cell, row, mvno, wholesale, resale)
+        subchannels, power = subchannels + own.subchannels, power + own.power
+        revenue, utility = revenue + own.payment, utility + own.utility
         kind = (kind * 9 + buying) % _KINDS
     load = max(subchannels, power) / cell.capacity
     payoff = wholesaler_payoff(cell.inp_weight, revenue, utility, load, cell.fines[row])
-    return payoff, kind, subchannels / cell.capacity, power / cell.capacity
+    return _Trial(payoff, kind, subchannels / cell.capacity, power / cell.capacity)
 
 
-@kernel
-def _fill_cell(cell: Cell, row: int, start: Array, scratch: Array) -> None:
-    """Try the point nearby at which both resources just sell out, a sharp corner on which climbs stall."""
-    x, y = start[0], start[1]
+@inline
+def _keep_better(starts: Array, place: int, x: float, y: float, payoff: float) -> None:
+    if payoff > starts[place, POINT.value]:
+        starts[place, POINT.x], starts[place, POINT.y], starts[place, POINT.value] = x, y, payoff
+
+
+@bare_kernel
+def _fill_cell(game: Game, row: int, starts: Array, table: Array) -> None:
+    """Try the point near the best at which both resources just sell out, a corner on which climbs stall."""
+    x, y = starts[0, POINT.x], starts[0, POINT.y]
     for _ in range(5):  # Newton's method on the two loads
-        payoff, _, subchannels, power = _payoff_at(cell, row, x, y, scratch)
-        if payoff > start[2]:
-            start[:] = x, y, payoff
+        payoff, _, subchannels, power = _try(game, row, x, y, EXACT, table)
+        _keep_better(starts, 0, x, y, payoff)
         if not 1e-6 < max(abs(subchannels - 1.0), abs(power - 1.0)) < 0.5:
             return
-        _, _, a, c = _payoff_at(cell, row, x + _NUDGE, y, scratch)
-        _, _, b, d = _payoff_at(cell, row, x, y + _NUDGE, scratch)
+        _, _, a, c = _try(game, row, x + _NUDGE, y, EXACT, table)
+        _, _, b, d = _try(game, row, x, y + _NUDGE, EXACT, table)
         a, b, c, d = a - subchannels, b - subchannels, c - power, d - power
         scale = _NUDGE / (a * d - b * c)
         if not math.isfinite(scale):
@@ -96,45 +105,38 @@ def _fill_cell(cell: Cell, row: int, start: Array, scratch: Array) -> None:
 @inline
 def _promote(starts: Array, place: int) -> None:
     """Swap the best of the starts from `place` on into that place."""
-    best = place + starts[place:, 2].argmax()
-    for column in range(3):
+    best = place + starts[place:, POINT.value].argmax()
+    for column in range(len(POINT)):
         starts[place, column], starts[best, column] = starts[best, column], starts[place, column]
 
 
 @kernel
-def best_wholesale(start: int, stop: int, cell: Cell, points: Array, prices: Array) -> None:
-    """Fill in the best prices. `points[row]` is one more start, or NaN, and ends as the best point."""
-    scratch, simplex, starts = new_scratch(cell), np.empty(SHAPE), np.empty((_KINDS + 1, 3))
+def best_wholesale(start: int, stop: int, game: Game, points: Array, moves: Array) -> None:
+    """Fill in the best move. `points[row]` is one more start, or NaN, and ends as the best point."""
+    table, simplex, starts = new_table(game.cell), np.empty(SHAPE), np.empty((_KINDS + 1, len(POINT)))
     for row in range(start, stop):
-        starts[:, 2] = -math.inf
-        if not math.isnan(points[row, 0]):
-            starts[_KINDS] = (
-                points[row, 0],
-                points[row, 1],
-                _payoff_at(cell, row, points[row, 0], points[row, 1], scratch)[0],
-            )
-        for log_ratio in _RATIOS:
-            for log_level in _LEVELS:
-                payoff, kind, _, _ = _payoff_at(cell, row, log_ratio, log_level, scratch)
-                payoff -= 1e-4 * abs(
-                    payoff * log_ratio
-                )  # on a flat ridge, start far from the bounds on prices
-                if payoff > starts[kind, 2]:
-                    starts[kind] = log_ratio, log_level, payoff
+        starts[:, POINT.value] = -math.inf
+        x, y = points[row, POINT.x], points[row, POINT.y]
+        if not math.isnan(x):
+            _keep_better(starts, _KINDS, x, y, _try(game, row, x, y, EXACT, table).payoff)
+        for x in _RATIOS:
+            for y in _LEVELS:
+                payoff, kind, _, _ = _try(game, row, x, y, EXACT, table)
+                # On a flat ridge, start far from the bounds on prices.
+                _keep_better(starts, kind, x, y, payoff - 1e-4 * abs(payoff * x))
         for heat in range(len(_HEATS)):
             count, steps, size = _HEATS[heat, 0], _HEATS[heat, 1], (-1.0) ** heat / _HEATS[heat, 2]
             for place in range(count):
                 _promote(starts, place)
             for place in range(count):
-                if starts[place, 2] == -math.inf:
+                if starts[place, POINT.value] == -math.inf:
                     break
-                begin_climb(simplex, starts[place, 0], starts[place, 1], 0.5 * size, -0.1 * size)
+                begin_climb(simplex, starts[place, POINT.x], starts[place, POINT.y], 0.5 * size, -0.1 * size)
                 for _ in range(steps):
-                    log_ratio, log_level = simplex[TRIAL, 0], simplex[TRIAL, 1]
-                    payoff = _payoff_at(cell, row, log_ratio, log_level, scratch)[0]
-                    if payoff > starts[place, 2]:
-                        starts[place] = log_ratio, log_level, payoff
+                    x, y = simplex[TRIAL, POINT.x], simplex[TRIAL, POINT.y]
+                    payoff = _try(game, row, x, y, EXACT, table).payoff
+                    _keep_better(starts, place, x, y, payoff)
                     next_climb(simplex, payoff)
-        _fill_cell(cell, row, starts[0], scratch)
-        points[row] = starts[0, 0], starts[0, 1]
-        prices[row, 0] = _prices_at(cell, row, starts[0, 0], starts[0, 1])
+        _fill_cell(game, row, starts, table)
+        x, y = points[row, POINT.x], points[row, POINT.y] = starts[0, POINT.x], starts[0, POINT.y]
+        moves[row, 0, MOVE.subchannel_price], moves[row, 0, MOVE.watt_price] = _move_at(game, row, x, y)
