@@ -48,6 +48,7 @@ class Market(ABC):
         scenario_type: The class of its scenarios.
         presets: The folder of its scenario files.
         seats: Every role, with the preset that its Gymnasium id opens by default.
+        price_label: What `Measures.prices` holds, with its unit, for an axis.
         default_preset: The preset that the market's bare name opens.
         discount: The discount with which `wnv train` learns by default.
         is_memoryless: Whether a round's payoffs depend on nothing but its moves, the network and what `draw`
@@ -69,6 +70,7 @@ class Market(ABC):
     scenario_type: ClassVar[type[Scenario]]
     presets: ClassVar[Path]
     seats: ClassVar[dict[str, str]]
+    price_label: ClassVar[str] = "price or bid"
     default_preset: ClassVar[str] = "paper"
     discount: ClassVar[float] = 0.0
     is_memoryless: ClassVar[bool] = False

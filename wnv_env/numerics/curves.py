@@ -44,10 +44,16 @@ _LOG_RATE_DEMAND = np.column_stack([_elasticity(_nats), np.log(_elasticity(_nats
 
 
 @inline
-def _read(table: Array, argument: float) -> tuple[float, float]:
+def _locate(argument: float) -> tuple[int, float]:
+    """Return the first of the four knots around an argument, and how far it lies past the second."""
     position = (min(max(argument, -_REACH), _REACH) + _REACH) * _PER_UNIT
     knot = int(position) if position > 0.0 else 0
-    u = position - knot
+    return knot, position - knot
+
+
+@inline
+def _read(table: Array, argument: float) -> tuple[float, float]:
+    knot, u = _locate(argument)
     outer, inner = u * (u - 1.0) * (1.0 / 6.0), (u + 1.0) * (u - 2.0) * 0.5
     a, b, c, d = outer * (2.0 - u), inner * (u - 1.0), -inner * u, outer * (u + 1.0)
     return (
@@ -73,3 +79,16 @@ def log_rate_demand(log_price_snr: float) -> tuple[float, float]:
     Returns `price·c` and `ln(price·c·ln(1 + G/c))`.
     """
     return _read(_LOG_RATE_DEMAND, log_price_snr)
+
+
+@inline
+def spending_slope(log_price_snr: float) -> float:
+    """Return the slope of `log_rate_demand`'s first result, within about 1e-5."""
+    knot, u = _locate(log_price_snr)
+    before, at, after = (
+        _LOG_RATE_DEMAND[knot, 0],
+        _LOG_RATE_DEMAND[knot + 1, 0],
+        _LOG_RATE_DEMAND[knot + 2, 0],
+    )
+    slope = (after - at + (u - 0.5) * (after - 2.0 * at + before)) * _PER_UNIT
+    return slope if log_price_snr > -_REACH else 0.0

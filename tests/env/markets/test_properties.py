@@ -240,7 +240,7 @@ def extreme_value(schema, definitions, rng, key=""):
         return {
             name: draw(schema["properties"][name], name)
             for name in keys
-            if name not in ("market", "description")
+            if name not in ("market", "description") and (name != "position_m" or key == "inps")
         }
     if schema["type"] == "array":
         items = [
@@ -259,6 +259,9 @@ def extreme_keys(market, rng):
     schema = market_type(market).scenario_type.model_json_schema()
     keys = extreme_value(schema, schema["$defs"], rng) | {"market": market, "rounds": 2}
     for party in [*keys["operators"], keys.get("inp", {})]:
+        if "users" in party and "gain_db" not in party and "measured" not in keys and rng.random() < 0.2:
+            # A position drawn like the other keys would nearly always lie outside the cell.
+            party["position_m"] = [0.0, keys.get("cell_radius_m", 500.0)]
         if isinstance(party.get("gain_db"), list):
             del party["users"]
     return keys

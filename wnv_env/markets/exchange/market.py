@@ -25,10 +25,14 @@ class ExchangeMarket(Market):
     scenario_type = ExchangeScenario
     presets = Path(__file__).with_name("scenarios")
     seats: ClassVar = {"controller": "paper", "inp": "paper", "mvno": "paper"}
+    price_label = "price (utility a subchannel)"
     is_memoryless = True
     state_keys: ClassVar = {
         "guarantees": Key("parties", "subchannels", "zeros, as the rationing here guarantees nothing"),
-        "log_snr": Key("slots", "log of a power ratio", "`ln G`, each user's SNR on one subchannel"),
+        "log_snr": Key("slots", "log of a power ratio", "`ln G` of each active user, with no gaps"),
+        "bounds": Key(
+            "fences", "place in `log_snr`", "where each party's users begin, and the last one's end"
+        ),
         "held": Key("parties", "subchannels", "what the InP keeps, and what each MVNO got"),
         "excess": Key("", "subchannels", "demand less supply"),
     }
@@ -42,6 +46,7 @@ class ExchangeMarket(Market):
         count = len(scenario.operators)
         self.parties = ["inp_0", *(f"mvno_{index}" for index in range(count))]
         self.price_names = ["price"]
+        self.axes = {"fences": len(self.parties) + 1}
         # No user spends more than 1, so the equilibrium price is below the users per subchannel.
         ceiling = power_of_two_above(self.network.slots / self.capacity)
         self._price_scale = ceiling / 3.0
@@ -55,7 +60,7 @@ class ExchangeMarket(Market):
 
     def cell(self, state: State) -> Cell:
         """Return the users, as `refresh` left them."""
-        return Cell(state["log_snr"], state["users"], self.network.first, self._log_bps, self.capacity)
+        return Cell(state["log_snr"], state["bounds"], self._log_bps, self.capacity)
 
     def wanted(self, state: State, prices: Array) -> Array:
         """Return the subchannels that each party's users want at `prices`, up to the capacity."""
@@ -74,7 +79,9 @@ class ExchangeMarket(Market):
 
     def refresh(self, state: State) -> State:
         inp, mvno = state["inp.view"].copy(), state["mvno.view"].copy()
-        state = {**state, "log_snr": np.log(state["snr"][:, 0]), "inp.view": inp, "mvno.view": mvno}
+        log_snr, bounds = np.log(state["snr"][:, 0]), np.empty((len(inp), len(self.parties) + 1), np.int64)
+        self.run(state, utility.line_up, state["users"], self.network.first, log_snr, bounds)
+        state = {**state, "log_snr": log_snr, "bounds": bounds, "inp.view": inp, "mvno.view": mvno}
         self.run(state, signals.show_needs, self.cell(state), self._price_scale, inp, mvno)
         return state
 
@@ -89,7 +96,7 @@ class ExchangeMarket(Market):
         none, orders = state["guarantees"], (state["inp.moves"], state["mvno.moves"])
         held, excess, score = np.empty(none.shape), np.empty(len(none)), np.empty((len(none), 1))
         self.run(state, rules.trade, *orders, self.capacity, none, held, excess)
-        self.run(state, rules.score_price, state["users"], excess, self.capacity, score)
+        self.run(state, rules.score_price, state["bounds"], excess, self.capacity, score)
         payoffs = self.payoffs(state, held)
         return {
             **state,
@@ -159,5 +166,5 @@ class ExchangeMarket(Market):
 
     def _split(self, state: State) -> Array:
         split, hertz = np.zeros((*state["users"].shape, len(SPLIT))), self.scenario.subchannel_hz
-        self.run(state, utility.split_holdings, self.cell(state), state["held"], hertz, split)
+        self.run(state, utility.split_holdings, self.cell(state), state["users"], state["held"], hertz, split)
         return split

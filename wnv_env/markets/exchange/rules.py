@@ -1,7 +1,7 @@
 """Trade and payoffs. Party 0 is the InP."""
 
 from wnv_env.arrays import Array
-from wnv_env.markets.exchange.utility import Cell, appraise
+from wnv_env.markets.exchange.utility import Cell, utility
 from wnv_env.numerics.compiling import bare_kernel, inline, kernel
 from wnv_env.numerics.rationing import ration, ration_alone, ration_scratch
 
@@ -48,15 +48,18 @@ def most_alone(start: int, stop: int, supply: Array, demand: Array, none: Array,
 @bare_kernel
 def pay(start: int, stop: int, cell: Cell, party: int, prices: Array, held: Array, payoffs: Array) -> None:
     """Fill in the payoffs of the InP (6) and the MVNOs (7). The arrays hold the parties from `party` on."""
-    appraise(start, stop, cell, party, held, payoffs)
+    log_snr, bounds, log_bps, capacity = cell
     for row in range(start, stop):
         for index in range(held.shape[1]):
-            owned = cell.capacity if party + index == 0 else 0.0
-            payoffs[row, index] -= prices[row, 0, 0] * (held[row, index] - owned)
+            first, end = bounds[row, party + index], bounds[row, party + index + 1]
+            bought = held[row, index] - (capacity if party + index == 0 else 0.0)
+            worth = utility(log_snr, row, first, end, held[row, index], log_bps)
+            payoffs[row, index] = worth - prices[row, 0, 0] * bought
 
 
 @bare_kernel
-def score_price(start: int, stop: int, users: Array, excess: Array, capacity: float, payoff: Array) -> None:
+def score_price(start: int, stop: int, bounds: Array, excess: Array, capacity: float, payoff: Array) -> None:
     """Fill in the controller's payoff, which is about the welfare that the excess demand loses."""
     for row in range(start, stop):
-        payoff[row, 0] = -0.5 * users[row].sum() * (excess[row] / capacity) ** 2
+        users = bounds[row, -1]
+        payoff[row, 0] = -0.5 * users * (excess[row] / capacity) ** 2

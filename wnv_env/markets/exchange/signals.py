@@ -24,20 +24,18 @@ CHEAP, DEAR = 1.0, 3.0  # prices, over their unit
 @bare_kernel
 def show_needs(start: int, stop: int, cell: Cell, scale: float, inp: Array, mvnos: Array) -> None:
     """Show each trader its users, and what they would spend at two prices, over the cost of an even share."""
-    log_snr, users, first, _, capacity = cell
-    parties = len(first) - 1
+    log_snr, bounds, _, capacity = cell
+    parties = bounds.shape[1] - 1
     unit = scale * (capacity / parties)
     cheap, dear = CHEAP * scale, DEAR * scale
     log_cheap, log_dear = math.log(cheap), math.log(dear)
     for row in range(start, stop):
         for party in range(parties):
-            low, high, count = first[party], first[party + 1], 0.0
-            for slot in range(low, high):
-                count += users[row, slot]
-            if_cheap = min(spending(log_snr, users, row, low, high, log_cheap), cheap * capacity)
-            if_dear = min(spending(log_snr, users, row, low, high, log_dear), dear * capacity)
+            first, end = bounds[row, party], bounds[row, party + 1]
+            if_cheap = min(spending(log_snr, row, first, end, log_cheap)[0], cheap * capacity)
+            if_dear = min(spending(log_snr, row, first, end, log_dear)[0], dear * capacity)
             own = inp[row, 0] if party == 0 else mvnos[row, party - 1]
-            own[TRADER.log_users] = exact_log_feature(count / unit)
+            own[TRADER.log_users] = exact_log_feature((end - first) / unit)
             own[TRADER.log_wanted_if_cheap] = exact_log_feature(if_cheap / unit)
             own[TRADER.log_wanted_if_dear] = exact_log_feature(if_dear / unit)
 

@@ -25,6 +25,7 @@ class KellyMarket(Market):
     scenario_type = KellyScenario
     presets = Path(__file__).with_name("scenarios")
     seats: ClassVar = {"inp": "paper", "mvno": "paper"}
+    price_label = "bid for bandwidth (utility)"
     is_memoryless = True
     state_keys: ClassVar = {
         "ladder": Key("slots, rung", "see valuation.py", "each MVNO's active users, strongest first"),

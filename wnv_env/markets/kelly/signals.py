@@ -2,7 +2,7 @@
 
 from wnv_env.arrays import Array
 from wnv_env.features import columns, feature_names
-from wnv_env.markets.kelly.valuation import Ladders, bandwidth_value, joint_value
+from wnv_env.markets.kelly.valuation import Ladders, bandwidth_slope, joint_value
 from wnv_env.numerics.compiling import bare_kernel, inline
 from wnv_env.roles import bounded, exact_log_feature, log_feature
 
@@ -73,7 +73,7 @@ def show_marginals(start: int, stop: int, ladders: Ladders, scale: float, mvno: 
                     _, slope, power_slope = joint_value(rungs, row, low, end, rate_scale, share, share)
                     mvno[row, operator, column + len(MVNO_RESOURCE)] = exact_log_feature(power_slope / scale)
                 else:
-                    _, slope = bandwidth_value(rungs, row, low, end, share)
+                    slope = bandwidth_slope(rungs, row, low, end, share)
                 mvno[row, operator, column] = exact_log_feature(slope / scale)
 
 

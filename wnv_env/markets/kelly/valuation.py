@@ -14,7 +14,9 @@ from wnv_env.numerics.search import find_root, next_root
 from wnv_env.numerics.sorting import sort_column
 
 # Columns of a ladder. With power for sale, only LOG_SNR is filled.
-LOG_SNR = FLOOR = 0  # without power: the share that carries a rate of 1, the user's floor under the water
+KEY = 0  # what `sort_column` sorts by. It then becomes one of the next two.
+LOG_SNR = 0
+FLOOR = 0  # the share that carries a rate of 1, the user's floor under the water
 ENTRY = 1  # the operator's share at which the water reaches this user
 WORTH = 2  # the operator's valuation at that share
 RUNG_WIDTH = 3
@@ -45,33 +47,46 @@ def build_ladders(start: int, stop: int, strengths: Array, users: Array, ladders
         for operator in range(len(first) - 1):
             low = end = first[operator]
             for slot in range(low, first[operator + 1]):
-                if users[row, slot] > 0.0:
-                    strength = strengths[row, slot]
-                    ladder[row, end, FLOOR] = -strength if with_power else 1.0 / (rate_scale * strength)
-                    end += 1
+                ladder[row, end, KEY] = -strengths[row, slot]  # an idle slot's is overwritten, or left out
+                end += users[row, slot] > 0.0
             last[row, operator] = end
             sort_column(ladder, row, low, end)
             if with_power:
                 for slot in range(low, end):
                     ladder[row, slot, LOG_SNR] *= -1.0
                 continue
-            entry = worth = 0.0
+            entry = worth = below = 0.0
             for slot in range(low, end):
+                floor = -1.0 / (rate_scale * ladder[row, slot, KEY])
                 if slot > low:
-                    floor, below = ladder[row, slot, FLOOR], ladder[row, slot - 1, FLOOR]
                     entry += (slot - low) * (floor - below)
                     worth += (slot - low) * math.log(floor / below)
+                ladder[row, slot, FLOOR] = below = floor
                 ladder[row, slot, ENTRY], ladder[row, slot, WORTH] = entry, worth
+
+
+@inline
+def _water(ladder: Array, row: int, first: int, stop: int, share: float) -> tuple[int, float]:
+    """Return the last rung that a share of the band covers, and that user's rate."""
+    top = stop - 1
+    while ladder[row, top, ENTRY] > share:
+        top -= 1
+    return top, (share - ladder[row, top, ENTRY]) / ((top - first + 1) * ladder[row, top, FLOOR])
+
+
+@inline
+def bandwidth_slope(ladder: Array, row: int, first: int, stop: int, share: float) -> float:
+    """Return the marginal valuation of a share of the band: 1 over the water level."""
+    top, rise = _water(ladder, row, first, stop, share)
+    floor: float = ladder[row, top, FLOOR]
+    return 1.0 / (floor + floor * rise)
 
 
 @inline
 def bandwidth_value(ladder: Array, row: int, first: int, stop: int, share: float) -> tuple[float, float]:
     """Return the valuation (19) of a share of the band, and its slope. Users above the water get nothing."""
-    top = stop - 1
-    while ladder[row, top, ENTRY] > share:
-        top -= 1
+    top, rise = _water(ladder, row, first, stop, share)
     served, floor = top - first + 1, ladder[row, top, FLOOR]
-    rise = (share - ladder[row, top, ENTRY]) / (served * floor)
     gain = math.log(1.0 + rise) if rise > 0.01 else math.log1p(rise)  # log1p is the slower
     return ladder[row, top, WORTH] + served * gain, 1.0 / (floor + floor * rise)
 

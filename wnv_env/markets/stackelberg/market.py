@@ -28,6 +28,7 @@ class StackelbergMarket(Market):
     scenario_type = StackelbergScenario
     presets = Path(__file__).with_name("scenarios")
     seats: ClassVar = {"inp": "paper", "mvno": "paper"}
+    price_label = "price of a subchannel (nat/s/Hz)"
     is_memoryless = True
     state_keys: ClassVar = {
         "guarantees": Key("mvnos", "subchannels", "the contract's minimum share"),

@@ -15,10 +15,10 @@ from wnv_env.numerics.compiling import kernel
 
 @kernel
 def _clearing_prices(
-    start: int, stop: int, log_snr: Array, users: Array, capacity: float, prices: Array
+    start: int, stop: int, log_snr: Array, bounds: Array, capacity: float, prices: Array
 ) -> None:
     for row in range(start, stop):
-        prices[row, 0, 0] = math.exp(log_shadow_price(log_snr, users, row, 0, users.shape[1], capacity))
+        prices[row, 0, 0] = math.exp(log_shadow_price(log_snr, row, 0, bounds[row, -1], capacity))
 
 
 class ExchangeBaselines(Baselines):
@@ -27,12 +27,12 @@ class ExchangeBaselines(Baselines):
     market: ExchangeMarket
     reference = "equilibrium_price"
 
-    @remembered("log_snr", "users")
+    @remembered("log_snr", "bounds")
     def equilibrium_price(self, state: State) -> Array:
         """Post the price at which all users together want just the capacity."""
         prices = np.empty((len(state["round"]), 1, 1))
         self.market.run(
-            state, _clearing_prices, state["log_snr"], state["users"], self.market.capacity, prices
+            state, _clearing_prices, state["log_snr"], state["bounds"], self.market.capacity, prices
         )
         return prices
 
@@ -50,7 +50,7 @@ class ExchangeBaselines(Baselines):
             scenario.tatonnement_step * np.abs(after["excess"]).max() < scenario.tatonnement_tolerance
         )
 
-    @remembered("log_snr", "users", "controller.moves")
+    @remembered("log_snr", "bounds", "controller.moves")
     def _orders(self, state: State) -> tuple[Array, Array]:
         wanted = self.market.wanted(state, state["controller.moves"][:, 0, 0])[:, :, None]
         return self.market.capacity - wanted[:, :1], wanted[:, 1:]
