@@ -42,6 +42,11 @@ def log_features(ratios: Array) -> Array:
     return np.minimum(np.log(ratios + _LOG_FLOOR), FEATURE_BOUND)
 
 
+def ratios(features: Array) -> Array:
+    """Invert `log_features`. A ratio of zero comes back as a tiny one, so that it may divide."""
+    return np.maximum(np.exp(features) - _LOG_FLOOR, 1e-12)
+
+
 def power_of_two_above(value: float) -> float:
     """Round a scale up, so that an action map reveals no more than an order of magnitude."""
     return float(2.0 ** math.ceil(math.log2(value)))

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import wnv_env
-from wnv_baselines import list_baselines, make_policy
+from wnv_baselines import evaluate, list_baselines, make_policy
 from wnv_baselines.registry import baselines_of
 
 
@@ -24,3 +24,17 @@ def test_each_agent_reads_its_own_observation_and_nothing_else(task):
             seen = {key: view.reshape(len(moves), -1)[dealt]}
             np.testing.assert_allclose(strategy(baselines, seen), moves[dealt], rtol=1e-9, atol=1e-12)
         observations = batch.step(policy(observations))[0]
+
+
+@pytest.mark.parametrize(
+    ("task", "most"),
+    [
+        ("kelly/varied", 5e-4),
+        ("kelly/power", 5e-4),
+        ("stackelberg/paper", 1e-5),
+        ("stackelberg/dynamic", 1e-5),
+        ("exchange/varied", 1e-4),
+    ],
+)
+def test_it_settles_near_the_equilibrium(task, most):
+    assert evaluate(task, "heuristic", episodes=8, seed=3, rounds=10).settled_regret < most

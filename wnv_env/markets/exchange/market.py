@@ -49,7 +49,7 @@ class ExchangeMarket(Market):
         self.axes = {"fences": len(self.parties) + 1}
         # No user spends more than 1, so the equilibrium price is below the users per subchannel.
         ceiling = power_of_two_above(self.network.slots / self.capacity)
-        self._price_scale = ceiling / 3.0
+        self.price_scale = ceiling / 3.0
         price = Move("price", 0.0, max(2.0 * ceiling, scenario.tatonnement_start), ceiling / 16.0)
         supply = Move("supply", 0.0, self.capacity)
         demand = Move("demand", 0.0, self.capacity, self.capacity / (count + 1) / 4.0)
@@ -82,14 +82,14 @@ class ExchangeMarket(Market):
         log_snr, bounds = np.log(state["snr"][:, 0]), np.empty((len(inp), len(self.parties) + 1), np.int64)
         self.run(state, utility.line_up, state["users"], self.network.first, log_snr, bounds)
         state = {**state, "log_snr": log_snr, "bounds": bounds, "inp.view": inp, "mvno.view": mvno}
-        self.run(state, signals.show_needs, self.cell(state), self._price_scale, inp, mvno)
+        self.run(state, signals.show_needs, self.cell(state), self.price_scale, inp, mvno)
         return state
 
     def post(self, state: State, role: str) -> State:
         if role != "controller":
             return state
         inp, mvno = state["inp.view"].copy(), state["mvno.view"].copy()
-        self.run(state, signals.show_price, state["controller.moves"], self._price_scale, inp, mvno)
+        self.run(state, signals.show_price, state["controller.moves"], self.price_scale, inp, mvno)
         return state | {"inp.view": inp, "mvno.view": mvno}
 
     def clear(self, state: State) -> State:
@@ -117,7 +117,7 @@ class ExchangeMarket(Market):
     def carry(self, state: State, rng: np.random.Generator) -> State:
         view = state["controller.view"].copy()
         outcome = state["controller.moves"], state["inp.moves"], state["excess"]
-        self.run(state, signals.show_outcome, *outcome, self.capacity, self._price_scale, view)
+        self.run(state, signals.show_outcome, *outcome, self.capacity, self.price_scale, view)
         return state | {"controller.view": view}
 
     def measures(self, state: State) -> Measures:

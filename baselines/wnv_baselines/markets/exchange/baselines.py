@@ -6,6 +6,8 @@ from typing import ClassVar
 import numpy as np
 
 from wnv_baselines.baselines import Baseline, Baselines, remembered
+from wnv_baselines.markets.exchange.heuristic import ask, offer, post_price
+from wnv_baselines.markets.heuristic import heuristic
 from wnv_env import State
 from wnv_env.arrays import Array
 from wnv_env.markets.exchange.market import ExchangeMarket
@@ -93,4 +95,10 @@ class ExchangeBaselines(Baselines):
             {"controller": groped_price, "inp": best_supply, "mvno": best_demand}, False, is_steady
         ),
         "equal": Baseline({"controller": equilibrium_price, "inp": equal_supply, "mvno": equal_demand}),
+        "heuristic": heuristic(
+            lambda market: {"price_scale": market.price_scale, "parties": len(market.parties)},
+            controller=post_price,
+            inp=offer,
+            mvno=ask,
+        ),
     }

@@ -5,7 +5,9 @@ from typing import ClassVar
 import numpy as np
 
 from wnv_baselines.baselines import Baseline, Baselines, remembered
+from wnv_baselines.markets.heuristic import heuristic
 from wnv_baselines.markets.kelly import bidding
+from wnv_baselines.markets.kelly.heuristic import place_bids, post_penalties
 from wnv_env import State
 from wnv_env.arrays import Array
 from wnv_env.markets.kelly import valuation
@@ -97,4 +99,5 @@ class KellyBaselines(Baselines):
         "kelly": Baseline({"inp": equal_penalties, "mvno": nash_bids}),
         "optimal": Baseline({"inp": equal_penalties, "mvno": price_taking_bids}),
         "equal": Baseline({"inp": equal_penalties, "mvno": equal_bids}),
+        "heuristic": heuristic(inp=post_penalties, mvno=place_bids),
     }

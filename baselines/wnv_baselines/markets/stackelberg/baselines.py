@@ -6,8 +6,10 @@ from typing import ClassVar
 import numpy as np
 
 from wnv_baselines.baselines import Baseline, Baselines, remembered
+from wnv_baselines.markets.heuristic import heuristic
 from wnv_baselines.markets.stackelberg import pricing
 from wnv_baselines.markets.stackelberg.dual import DUAL, dual_step
+from wnv_baselines.markets.stackelberg.heuristic import ask, post_prices
 from wnv_env import State
 from wnv_env.arrays import Array
 from wnv_env.markets.stackelberg.market import StackelbergMarket
@@ -70,4 +72,5 @@ class StackelbergBaselines(Baselines):
         "stackelberg": Baseline({"inp": optimal_prices, "mvno": best_demand}),
         "dual": Baseline({"inp": dual_prices, "mvno": best_demand}, has_converged=is_steady),
         "max_price": Baseline({"inp": highest_prices, "mvno": best_demand}),
+        "heuristic": heuristic(lambda market: {"shannon": market.shannon}, inp=post_prices, mvno=ask),
     }
