@@ -14,6 +14,11 @@ state stays valid, and asking "what if" needs no copy.
 """
 
 
+def plain(group: tuple[Any, ...]) -> Any:
+    """Drop the names of a group, for a kernel that unpacks it. Numba takes 0.6 µs a call to read them."""
+    return group[:]
+
+
 def take(state: State, rows: Array) -> State:
     """Return the state of the given rows of a batch. Rows may repeat."""
     return {key: values[rows] for key, values in state.items()}

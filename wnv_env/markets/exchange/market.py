@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from wnv_env.arrays import Array, State, take
+from wnv_env.arrays import Array, State, plain, take
 from wnv_env.market import Figures, Market, Measures
 from wnv_env.markets.exchange import rules, signals, utility
 from wnv_env.markets.exchange.rounding import round_subchannels
@@ -65,13 +65,13 @@ class ExchangeMarket(Market):
     def wanted(self, state: State, prices: Array) -> Array:
         """Return the subchannels that each party's users want at `prices`, up to the capacity."""
         amounts = np.empty((len(prices), len(self.parties)))
-        self.run(state, utility.wanted, self.cell(state), prices, amounts)
+        self.run(state, utility.wanted, plain(self.cell(state)), prices, amounts)
         return amounts
 
     def payoffs(self, state: State, held: Array, party: int = 0) -> Array:
         """Return the payoffs at the posted price, if the parties from `party` on hold `held` subchannels."""
         payoffs = np.empty(held.shape)
-        self.run(state, rules.pay, self.cell(state), party, state["controller.moves"], held, payoffs)
+        self.run(state, rules.pay, plain(self.cell(state)), party, state["controller.moves"], held, payoffs)
         return payoffs
 
     def draw(self, state: State, rng: np.random.Generator) -> State:
@@ -82,7 +82,7 @@ class ExchangeMarket(Market):
         log_snr, bounds = np.log(state["snr"][:, 0]), np.empty((len(inp), len(self.parties) + 1), np.int64)
         self.run(state, utility.line_up, state["users"], self.network.first, log_snr, bounds)
         state = {**state, "log_snr": log_snr, "bounds": bounds, "inp.view": inp, "mvno.view": mvno}
-        self.run(state, signals.show_needs, self.cell(state), self.price_scale, inp, mvno)
+        self.run(state, signals.show_needs, plain(self.cell(state)), self.price_scale, inp, mvno)
         return state
 
     def post(self, state: State, role: str) -> State:
@@ -166,5 +166,13 @@ class ExchangeMarket(Market):
 
     def _split(self, state: State) -> Array:
         split, hertz = np.zeros((*state["users"].shape, len(SPLIT))), self.scenario.subchannel_hz
-        self.run(state, utility.split_holdings, self.cell(state), state["users"], state["held"], hertz, split)
+        self.run(
+            state,
+            utility.split_holdings,
+            plain(self.cell(state)),
+            state["users"],
+            state["held"],
+            hertz,
+            split,
+        )
         return split

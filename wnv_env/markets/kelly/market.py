@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from wnv_env.arrays import Array, State
+from wnv_env.arrays import Array, State, plain
 from wnv_env.market import Figures, Market, Measures
 from wnv_env.markets.kelly import rules, signals, valuation
 from wnv_env.markets.kelly.scenario import KellyScenario
@@ -76,7 +76,7 @@ class KellyMarket(Market):
         rungs = np.zeros((*snr.shape, valuation.RUNG_WIDTH))
         last = np.empty((len(snr), len(first) - 1), np.int64)
         ladders = Ladders(rungs, first, last, self.rate_scale, self.with_power)
-        self.run(state, valuation.build_ladders, strengths, state["users"], ladders)
+        self.run(state, valuation.build_ladders, strengths, state["users"], plain(ladders))
         return ladders
 
     def ladders(self, state: State) -> Ladders:
@@ -86,7 +86,7 @@ class KellyMarket(Market):
     def appraise(self, state: State, shares: Array) -> tuple[Array, Array]:
         """Return each operator's valuation of `shares`, and its slope in each resource."""
         values, slopes = np.empty(shares.shape[:2]), np.empty(shares.shape)
-        self.run(state, valuation.appraise, self.ladders(state), shares, values, slopes)
+        self.run(state, valuation.appraise, plain(self.ladders(state)), shares, values, slopes)
         return values, slopes
 
     def rival_bids(self, state: State) -> Array:
@@ -97,7 +97,7 @@ class KellyMarket(Market):
 
     def refresh(self, state: State) -> State:
         ladders, view = self.rank(state, self.network.first), state["mvno.view"].copy()
-        self.run(state, signals.show_marginals, ladders, self._bid_scale, view)
+        self.run(state, signals.show_marginals, plain(ladders), self._bid_scale, view)
         return state | {"ladder": ladders.rungs, "last": ladders.last, "mvno.view": view}
 
     def post(self, state: State, role: str) -> State:
@@ -113,7 +113,9 @@ class KellyMarket(Market):
         shape = bids.shape
         shares, slopes = np.empty(shape), np.empty(shape)
         payoffs, welfare = np.empty(shape[:2]), np.empty((shape[0], 1))
-        self.run(state, rules.settle, ladders, bids, state["penalties"], shares, slopes, payoffs, welfare)
+        self.run(
+            state, rules.settle, plain(ladders), bids, state["penalties"], shares, slopes, payoffs, welfare
+        )
         return {**state, "shares": shares, "slopes": slopes, "mvno.reward": payoffs, "inp.reward": welfare}
 
     def payoffs_alone(self, state: State, role: str, moves: Array) -> Array:

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from wnv_env.arrays import Array, State
+from wnv_env.arrays import Array, State, plain
 from wnv_env.features import feature_names
 from wnv_env.market import Figures, Market, Measures
 from wnv_env.markets.stackelberg import rules, signals
@@ -79,8 +79,10 @@ class StackelbergMarket(Market):
         }
         state = {**state, **derived, "mvno.view": mvno, "inp.view": inp}
         terms, users = self.terms(state), (state["snr"], state["users"], self.network.first)
-        self.run(state, rules.apply_contracts, *users, state["max_rates"], self.scenario.max_price, terms)
-        self.run(state, signals.show_terms, terms, mvno, inp)
+        self.run(
+            state, rules.apply_contracts, *users, state["max_rates"], self.scenario.max_price, plain(terms)
+        )
+        self.run(state, signals.show_terms, plain(terms), mvno, inp)
         return state
 
     def post(self, state: State, role: str) -> State:
@@ -93,12 +95,16 @@ class StackelbergMarket(Market):
     def clear(self, state: State) -> State:
         prices, requests, shape = state["prices"], state["mvno.moves"], state["prices"].shape
         delivered, payoffs, revenue = np.empty(shape), np.empty(shape), np.empty((shape[0], 1))
-        self.run(state, rules.deliver, self.terms(state), prices, requests, delivered, payoffs, revenue)
+        self.run(
+            state, rules.deliver, plain(self.terms(state)), prices, requests, delivered, payoffs, revenue
+        )
         return {**state, "delivered": delivered, "mvno.reward": payoffs, "inp.reward": revenue}
 
     def payoffs_alone(self, state: State, role: str, moves: Array) -> Array:
         prices, payoffs = state["prices"], np.empty(state["prices"].shape)
-        self.run(state, rules.deliver_alone, self.terms(state), prices, state["mvno.moves"], moves, payoffs)
+        self.run(
+            state, rules.deliver_alone, plain(self.terms(state)), prices, state["mvno.moves"], moves, payoffs
+        )
         return payoffs
 
     def carry(self, state: State, rng: np.random.Generator) -> State:

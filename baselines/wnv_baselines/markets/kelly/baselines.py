@@ -9,7 +9,7 @@ from wnv_baselines.markets.heuristic import heuristic
 from wnv_baselines.markets.kelly import bidding
 from wnv_baselines.markets.kelly.heuristic import place_bids, post_penalties
 from wnv_env import State
-from wnv_env.arrays import Array
+from wnv_env.arrays import Array, plain
 from wnv_env.markets.kelly import valuation
 from wnv_env.markets.kelly.market import KellyMarket
 
@@ -35,8 +35,8 @@ class KellyBaselines(Baselines):
         whole, prices, shares = np.empty(shape), np.empty(shape), np.empty((rows, *market.shape))
         whole.fill(1.0)
         everyone = market.rank(state, self._everyone)
-        market.run(state, valuation.appraise, everyone, whole, np.empty((rows, 1)), prices)
-        market.run(state, bidding.price_taking_shares, market.ladders(state), prices[:, 0], shares)
+        market.run(state, valuation.appraise, plain(everyone), whole, np.empty((rows, 1)), prices)
+        market.run(state, bidding.price_taking_shares, plain(market.ladders(state)), prices[:, 0], shares)
         return shares / np.maximum(np.add.reduce(shares, axis=1, keepdims=True), 1e-300), prices
 
     @remembered("snr", "users")
@@ -54,7 +54,7 @@ class KellyBaselines(Baselines):
         count, bids = self.market.shape[0], np.empty(state["penalties"].shape)
         guesses = self.optimum(state)[1][:, 0] * (count - 1) / count  # exact under GKM's penalties
         terms = self.market.max_bid, state["penalties"], guesses
-        self.market.run(state, bidding.nash_bids, self.market.ladders(state), *terms, bids)
+        self.market.run(state, bidding.nash_bids, plain(self.market.ladders(state)), *terms, bids)
         return bids
 
     def price_taking_bids(self, state: State) -> Array:
@@ -90,7 +90,7 @@ class KellyBaselines(Baselines):
     def best_responses(self, state: State, role: str) -> Array:
         market, bids = self.market, np.empty(state["penalties"].shape)
         terms = market.max_bid, state["penalties"], market.rival_bids(state)
-        market.run(state, bidding.best_bids, market.ladders(state), *terms, bids)
+        market.run(state, bidding.best_bids, plain(market.ladders(state)), *terms, bids)
         return bids
 
     table: ClassVar = {

@@ -11,7 +11,7 @@ from wnv_baselines.markets.stackelberg import pricing
 from wnv_baselines.markets.stackelberg.dual import DUAL, dual_step
 from wnv_baselines.markets.stackelberg.heuristic import ask, post_prices
 from wnv_env import State
-from wnv_env.arrays import Array
+from wnv_env.arrays import Array, plain
 from wnv_env.markets.stackelberg.market import StackelbergMarket
 
 _TOLERANCE = 1e-6  # Algorithm 1 stops when no price or multiplier moves by more
@@ -32,7 +32,7 @@ class StackelbergBaselines(Baselines):
         """Post the prices of the highest revenue."""
         market, (rows, count) = self.market, state["strength"].shape
         prices = np.empty((rows, 1, count))
-        market.run(state, pricing.optimal_prices, market.terms(state), self._free_price, prices)
+        market.run(state, pricing.optimal_prices, plain(market.terms(state)), self._free_price, prices)
         return prices
 
     def dual_prices(self, state: State) -> Array:
@@ -42,7 +42,7 @@ class StackelbergBaselines(Baselines):
         if earlier is None:
             duals[:, :, [DUAL.price, DUAL.gain, DUAL.reach]] = 1.0
         limits = state["max_rates"], market.scenario.max_price
-        market.run(state, dual_step, market.terms(state), *limits, not market.network.changes, duals)
+        market.run(state, dual_step, plain(market.terms(state)), *limits, not market.network.changes, duals)
         self.keep("dual", state, duals)
         return duals[:, None, :, DUAL.price]
 
