@@ -148,6 +148,20 @@ class Market(ABC):
         """
         return None
 
+    def clear_beside(self, state: State, cleared: State) -> State | None:
+        """Clear `state` as if each agent alone met the others' moves of `cleared`, another play of its round.
+
+        It spares a patient learner the noise of its rivals. None has `state` cleared in the ordinary way.
+        """
+        return None
+
+    def gauges(self, state: State) -> dict[str, Array]:
+        """Return up to two amounts for frames to show, each of shape `(rows, parties)`.
+
+        `state` is a cleared round or the start of an episode. A key is a word and a unit: `"queued Mbit"`.
+        """
+        return {}
+
     def owners(self, state: State) -> Array:
         """Return each user's index in `parties`, or −1 for nobody's, with shape `(rows, users)`."""
         return np.broadcast_to(self.network.owner, state["users"].shape)

@@ -12,11 +12,12 @@ from matplotlib.patches import Circle, Rectangle
 from matplotlib.ticker import MaxNLocator, NullLocator, StrMethodFormatter
 
 from wnv_env.arrays import Array
-from wnv_env.rendering.scene import GREY, HISTORY_ROUNDS, Scene, number, shorten
+from wnv_env.rendering.scene import GREY, HISTORY_ROUNDS, Scene, amount, number, shorten
 
 SIZE_INCHES, DPI = (9.6, 4.0), 100
 _INK, _LINE, _GROUND, _NOBODY = "#22272e", "#dde1e6", "#f3f5f8", "#c3c8d0"
 _MAX_COUNT_LABELS = 12
+_GAUGE_WIDTH = 0.095  # of the figure
 _LOG_ABOVE = 30.0  # the price axis turns logarithmic when the highest price is this many times the median
 _STYLE = [
     "default",  # the user's own Matplotlib settings do not reach a frame
@@ -43,6 +44,11 @@ def _round_up(value: float) -> float:
     return next(step * unit for step in (1.2, 1.5, 2, 3, 4, 5, 6, 8, 10, 12) if step * unit >= 1.03 * value)
 
 
+def _room_for_gauges(scene: Scene) -> float:
+    """Return the width that the map gives up. The bars of shares give up the rest."""
+    return max(_GAUGE_WIDTH * len(scene.gauges) - 0.045, 0.0)
+
+
 class Picture:
     """The frames of one environment. The artists are made once, and each scene only updates them.
 
@@ -58,6 +64,7 @@ class Picture:
             self._status = self.figure.text(0.985, 0.935, "", size=10, ha="right")
             self._build_cell(scene)
             self._build_holdings(scene)
+            self._build_gauges(scene)
             self._build_prices(scene)
 
     def draw(self, scene: Scene) -> None:
@@ -67,6 +74,7 @@ class Picture:
             self._status.set_text(f"{scene.totals}   {scene.progress}")
             self._update_cell(scene)
             self._update_holdings(scene)
+            self._update_gauges(scene)
             self._update_prices(scene)
             self.figure.canvas.draw()
 
@@ -80,8 +88,9 @@ class Picture:
 
     def _build_cell(self, scene: Scene) -> None:
         radius_m, reach_m = scene.radius_m, 1.06 * scene.reach_m
-        self._heading(0.015, f"Users and base stations, {2 * radius_m:,g} m across")
-        cell = self.figure.add_axes((0.005, 0.03, 0.325, 0.79), aspect="equal")
+        subject = "Users" if scene.gauges else "Users and base stations"
+        self._heading(0.015, f"{subject}, {2 * radius_m:,g} m across")
+        cell = self.figure.add_axes((0.005, 0.03, 0.325 - _room_for_gauges(scene), 0.79), aspect="equal")
         cell.set(xlim=(-reach_m, reach_m), ylim=(-reach_m, reach_m))
         cell.set_axis_off()
         square = Rectangle((-radius_m, -radius_m), 2.0 * radius_m, 2.0 * radius_m)
@@ -109,16 +118,18 @@ class Picture:
             label.set_text(f"×{scene.counts[slot]:,.0f}")
 
     def _build_holdings(self, scene: Scene) -> None:
-        self._heading(0.35, "Share of the supply")
+        left = 0.35 - _room_for_gauges(scene)
+        self._heading(left, "Share of the supply")
         names = [*(shorten(group.name, 10) for group in scene.groups), "nobody"]
-        axes = self.figure.add_axes((0.425, 0.05, 0.115, 0.76))
+        width = 0.075 if scene.gauges else 0.115
+        axes, stretch = self.figure.add_axes((left + 0.075, 0.05, width, 0.76)), 0.115 / width
         rows = range(len(names))
         axes.barh(rows, 1.0, 0.62, color=_GROUND)
         self._bars = axes.barh(rows, 0.0, 0.62, color=[*(group.colour for group in scene.groups), _NOBODY])
-        self._shares = [axes.text(1.42, row, "", ha="right", va="center") for row in rows]
+        self._shares = [axes.text(1.0 + 0.42 * stretch, row, "", ha="right", va="center") for row in rows]
         for row, name, bar in zip(rows, names, self._bars, strict=True):
-            axes.plot(-0.62, row, "o", color=bar.get_facecolor(), markersize=5, clip_on=False)
-            axes.text(-0.55, row, name, va="center", size=9 if len(name) < 8 else 6.5)
+            axes.plot(-0.62 * stretch, row, "o", color=bar.get_facecolor(), markersize=5, clip_on=False)
+            axes.text(-0.55 * stretch, row, name, va="center", size=9 if len(name) < 8 else 6.5)
         axes.set(xlim=(0.0, 1.0), ylim=(max(len(names), 7) - 0.5, -0.5))
         axes.set_axis_off()
 
@@ -127,6 +138,24 @@ class Picture:
         for bar, label, share in zip(self._bars, self._shares, shares, strict=True):
             bar.set_width(share if scene.round else 0.0)
             label.set_text(f"{share:.1%}" if scene.round else "")
+
+    def _build_gauges(self, scene: Scene) -> None:
+        self._gauges, rows = [], range(len(scene.groups))
+        for index, gauge in enumerate(scene.gauges):
+            left = 0.61 - _GAUGE_WIDTH * (len(scene.gauges) - index)
+            self._heading(left, shorten(gauge.name[:1].upper() + gauge.name[1:], 13))
+            axes = self.figure.add_axes((left, 0.05, 0.05, 0.76))
+            axes.barh(rows, 1.0, 0.62, color=_GROUND)
+            bars = axes.barh(rows, 0.0, 0.62, color=[group.colour for group in scene.groups])
+            self._gauges.append((bars, [axes.text(1.08, row, "", va="center") for row in rows]))
+            axes.set(xlim=(0.0, 1.0), ylim=(max(len(rows) + 1, 7) - 0.5, -0.5))
+            axes.set_axis_off()
+
+    def _update_gauges(self, scene: Scene) -> None:
+        for gauge, (bars, labels) in zip(scene.gauges, self._gauges, strict=True):
+            for value, bar, label in zip(gauge.values, bars, labels, strict=True):
+                bar.set_width(max(value, 0.0) / _round_up(scene.fullest_gauge))
+                label.set_text(amount(value))
 
     def _build_prices(self, scene: Scene) -> None:
         shown = len(scene.curves)

@@ -26,6 +26,7 @@ SPARE_COLOURS = ("#22272e", "#a3195b", "#c99700", "#0b6b57", "#4527a0")  # for p
 GREY = "#8c929c"
 MAX_NAMED = len(COLOURS)  # further parties are shown as one group, and further prices are left out
 MAX_DRAWN_USERS = 2_000
+MAX_GAUGES = 2
 HISTORY_ROUNDS = 128
 
 
@@ -44,6 +45,13 @@ class Group(NamedTuple):
     colour: str
     users: int
     share: float
+
+
+class Gauge(NamedTuple):
+    """One of `Market.gauges`, with a value for each of `Scene.groups`."""
+
+    name: str
+    values: Array
 
 
 class Curve(NamedTuple):
@@ -80,6 +88,7 @@ class Scene:
     counts: Array
     members: Array
     groups: list[Group]
+    gauges: list[Gauge]
     unserved: int
     past_rounds: Array
     curves: list[Curve]
@@ -101,6 +110,12 @@ class Scene:
         return max(1.0 - sum(group.share for group in self.groups), 0.0)
 
     @property
+    def fullest_gauge(self) -> float:
+        """The highest value of any gauge, or 1 while all are empty."""
+        top = max((float(gauge.values.max()) for gauge in self.gauges), default=0.0)
+        return top if top > 1e-300 else 1.0
+
+    @property
     def has_equilibrium(self) -> bool:
         """Whether there is an equilibrium to draw."""
         return any(np.isfinite(curve.equilibrium).any() for curve in self.curves)
@@ -109,6 +124,12 @@ class Scene:
 def number(value: float) -> str:
     """Write a value in at most ten characters, with an exponent only if it is very large or small."""
     return f"{value:,.0f}" if 1_000.0 <= abs(value) < 1e6 else f"{value:.4g}"
+
+
+def amount(value: float) -> str:
+    """Write a gauge's value in at most six characters."""
+    size = abs(value)
+    return format(value, ".2f" if size < 9.99 else ".1f" if size < 99.9 else ".0f" if size < 9e4 else ".0e")
 
 
 def shorten(text: str, width: int) -> str:
@@ -128,6 +149,12 @@ def _groups(market: Market, owners: Array, users: Array, holdings: Array) -> lis
         name = f"{rest} others" if rest > 1 else names[-1]
         groups.append(Group(name, GREY, round(counts[MAX_NAMED:].sum()), float(holdings[MAX_NAMED:].sum())))
     return groups
+
+
+def _gauges(market: Market, state: State) -> list[Gauge]:
+    firsts = np.arange(min(len(market.parties), MAX_NAMED + 1))  # the last group takes all further parties
+    gauges = [Gauge(name, np.add.reduceat(own[0], firsts)) for name, own in market.gauges(state).items()]
+    return gauges[:MAX_GAUGES]
 
 
 def _curves(market: Market, history: Sequence[Past]) -> list[Curve]:
@@ -166,6 +193,7 @@ def make_scene(market: Market, state: State, history: Sequence[Past], title: str
         counts=users[drawn],
         members=np.minimum(owners[drawn], MAX_NAMED),
         groups=_groups(market, owners, users, holdings),
+        gauges=_gauges(market, state),
         unserved=round(users[owners < 0].sum()),
         past_rounds=np.array([past.round for past in history]),
         curves=_curves(market, history),

@@ -1,13 +1,16 @@
 """Draw a scene as text that fits a terminal of 80 by 24, and reads as well without its colours."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from wnv_env.arrays import Array
-from wnv_env.rendering.scene import GREY, Scene, number, shorten
+from wnv_env.rendering.scene import GREY, Scene, amount, number, shorten
 
 _WIDTH = 79
 _MAP_COLUMNS, _MAP_ROWS = 29, 13
 _BAR = 14
+_GAUGE = 7
 _SPARK = 16
 _MAX_CURVES = 6
 _SYMBOLS = "0123456789+x"  # by group; index −1 is a user whom nobody serves
@@ -49,29 +52,43 @@ def _cell(scene: Scene) -> list[str]:
     return ["".join(row) for row in grid]
 
 
-def _holding(symbol: str, name: str, colour: str, users: str, share: float | None) -> str:
+def _bar(share: float | None) -> str:
     whole, part = divmod(round(min(max(share or 0.0, 0.0), 1.0) * _BAR * 8), 8)
-    bar = ("█" * whole + _EIGHTHS[part]).ljust(_BAR)[:_BAR]
+    return ("█" * whole + _EIGHTHS[part]).ljust(_BAR)[:_BAR]
+
+
+def _gauge_columns(texts: Iterable[str]) -> str:
+    """Lay out a text for each gauge. Gauges take the place of the bars of shares."""
+    first, second, *_ = *(shorten(text, _GAUGE) for text in texts), "", ""
+    return f"{first:>{_GAUGE}} {second:>{_GAUGE}}"
+
+
+def _level(value: float, top: float) -> str:
+    return _LEVELS[round(max(value / top, 0.0) * (len(_LEVELS) - 1))] if np.isfinite(value) else " "
+
+
+def _holding(symbol: str, name: str, colour: str, users: str, share: float | None, bar: str) -> str:
     percent = "" if share is None else f"{share:.1%}"
-    return f"{_paint(symbol, colour)} {shorten(name, 11):<11}{users:>11} {percent:>6} {_paint(bar, colour)}"
+    return f"{_paint(symbol, colour)} {shorten(name, 11):<11}{users:>11} {percent:>6}{_paint(bar, colour)}"
 
 
 def _holdings(scene: Scene) -> list[str]:
-    lines = [f"{'users':>24} {'holds':>6}".ljust(32 + _BAR)]
-    for symbol, group in zip(_SYMBOLS, scene.groups, strict=False):
-        share = group.share if scene.round else None
-        lines.append(_holding(symbol, group.name, group.colour, f"{group.users:,}", share))
+    units = _gauge_columns(gauge.name.partition(" ")[2] for gauge in scene.gauges)
+    lines = [f"{'users':>24} {'holds':>6}{units}"]
+    for index, (symbol, group) in enumerate(zip(_SYMBOLS, scene.groups, strict=False)):
+        share, values = group.share if scene.round else None, [own.values[index] for own in scene.gauges]
+        gauges = _gauge_columns(amount(value) + _level(value, scene.fullest_gauge) for value in values)
+        bar = gauges if values else " " + _bar(share)
+        lines.append(_holding(symbol, group.name, group.colour, f"{group.users:,}", share, bar))
     symbol, users = (_SYMBOLS[-1], f"{scene.unserved:,}") if scene.unserved else (" ", "")
-    lines.append(_holding(symbol, "nobody", GREY, users, scene.unsold if scene.round else None))
+    share = scene.unsold if scene.round else None
+    lines.append(_holding(symbol, "nobody", GREY, users, share, " " + _bar(None if scene.gauges else share)))
     return lines + [" " * (32 + _BAR)] * (_MAP_ROWS - len(lines))
 
 
 def _spark(values: Array, top: float, colour: str) -> str:
     """Return bars for the latest values on a scale from 0 to `top`, followed by the last value."""
-    marks = "".join(
-        _LEVELS[round(max(value / top, 0.0) * (len(_LEVELS) - 1))] if np.isfinite(value) else " "
-        for value in values
-    )
+    marks = "".join(_level(value, top) for value in values)
     last = number(values[-1]) if np.isfinite(values[-1:]).any() else ""
     return f"{_paint(marks.rjust(_SPARK), colour)} {last:<10}"
 
@@ -95,4 +112,5 @@ def draw_text(scene: Scene) -> str:
     room = max(_WIDTH - len(status) - 2, 1)
     heading = f"{shorten(scene.title, room):<{room}}  {status}"[:_WIDTH]
     middle = [f"{left}    {right}" for left, right in zip(_cell(scene), _holdings(scene), strict=True)]
-    return "\n".join([heading, " " * _WIDTH, *middle, *_prices(scene)])
+    gauges = _gauge_columns(gauge.name.partition(" ")[0] for gauge in scene.gauges)
+    return "\n".join([heading, gauges.rjust(_WIDTH), *middle, *_prices(scene)])
