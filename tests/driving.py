@@ -20,6 +20,13 @@ every_market = pytest.mark.parametrize("market", MARKETS)
 every_view = pytest.mark.parametrize("view", VIEWS)
 
 
+def moving(market):
+    """Return a task of the market whose network changes between rounds."""
+    return next(
+        task for task in TASKS if task.startswith(f"{market}/") and wnv_env.load_scenario(task).dynamics
+    )
+
+
 def seat_id(task, role="mvno"):
     return registry.gymnasium_id(task.partition("/")[0], role)
 

@@ -8,6 +8,7 @@ import pytest
 from scipy.optimize import minimize
 
 import wnv_env
+from driving import moving
 from wnv_baselines import evaluate, list_baselines, make_policy
 
 TASKS = wnv_env.list_tasks()
@@ -160,7 +161,10 @@ def moves_with_a_changed_rival(market, baseline):
         actions, state = policy(observations), batch.state
         if step >= len(batch.market.stages):
             rivals = batch.market.owners(state)[:, None] == len(batch.market.parties) - 1
-            batch.state = batch.market.refresh(state | {"snr": state["snr"] * np.where(rivals, 0.01, 1.0)})
+            weaker = {"snr": state["snr"] * np.where(rivals, 0.01, 1.0)}
+            for key in {"capacity_bits", "capacities_bits"} & state.keys():  # of channels drawn ahead
+                weaker[key] = state[key] * np.where(np.arange(state[key].shape[-1]) == 3, 0.2, 1.0)
+            batch.state = batch.market.refresh(state | weaker)
             for role, other in policy(observations).items():
                 changed |= set(np.array(batch.agents[role])[(other != actions[role]).any(axis=(0, 2))])
             batch.state = state
@@ -181,7 +185,7 @@ def test_the_references_are_informed(market):
 @pytest.mark.parametrize(("market", "baseline"), baselines())
 def test_asking_what_if_changes_nothing(market, baseline):
     """`evaluate` asks followers about hundreds of moves that were not made, and must still see plain play."""
-    task = f"{market}/dynamic"
+    task = moving(market)
     overrides = {"rounds": 3} | ({"de_population": 5, "de_generations": 2} if baseline == "nested_de" else {})
     batch = wnv_env.batch_env(task, 2, **overrides)
     observations, policy = batch.reset(seed=7), make_policy(baseline, batch)

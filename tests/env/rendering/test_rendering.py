@@ -20,6 +20,7 @@ from PIL import Image, ImageColor, ImageSequence
 
 import wnv_baselines
 import wnv_env
+from driving import moving
 from wnv_env import InputError, registry
 from wnv_env.markets import BUILT_IN
 from wnv_env.radio import Network
@@ -96,7 +97,7 @@ def test_gymnasium_checks_every_mode(market, recwarn):
 @pytest.mark.parametrize("market", MARKETS)
 def test_record_video(market, tmp_path):
     moviepy = pytest.importorskip("moviepy")
-    env = seat(market, scenario="dynamic", render_mode="rgb_array", rounds=2)
+    env = seat(market, scenario=moving(market), render_mode="rgb_array", rounds=2)
     with gymnasium.wrappers.RecordVideo(env, str(tmp_path / "videos")) as recorded:
         recorded.reset(seed=0)
         for _ in range(2):
@@ -145,7 +146,7 @@ def test_picture_draws_the_equilibrium_only_where_it_is_supplied():
 
 @pytest.mark.parametrize("market", MARKETS)
 def test_the_reference_lies_on_the_equilibrium_in_a_moving_network(market):
-    env = seat(market, scenario="dynamic", render_mode="ansi")
+    env = seat(market, scenario=moving(market), render_mode="ansi")
     env.reset(seed=1)
     act = wnv_baselines.make_policy("reference", env)
     for _ in range(4):
@@ -157,7 +158,7 @@ def test_the_reference_lies_on_the_equilibrium_in_a_moving_network(market):
 @pytest.mark.parametrize("market", MARKETS)
 def test_rendering_changes_no_result(market):
     def episodes(mode):
-        env, results = seat(market, scenario="dynamic", render_mode=mode, rounds=3), []
+        env, results = seat(market, scenario=moving(market), render_mode=mode, rounds=3), []
         env.action_space.seed(0)
         for seed in (0, None):
             results.append(env.reset(seed=seed)[0])

@@ -7,13 +7,13 @@ import pytest
 
 import wnv_env
 from loading import CELL, refusal
-from wnv_env import load_scenario, registry
+from wnv_env import load_scenario
 
 # Tasks
 
 
-@pytest.mark.parametrize("market", registry.market_names())
-def test_a_market_has_the_three_presets_and_its_name_means_paper(market):
+@pytest.mark.parametrize("market", ["kelly", "auction", "stackelberg", "trilevel", "exchange"])
+def test_a_papers_market_has_the_three_presets_and_its_name_means_paper(market):
     assert {f"{market}/{name}" for name in ("paper", "varied", "dynamic")} <= set(wnv_env.list_tasks())
     assert load_scenario(market) == load_scenario(f"{market}/paper")
 

@@ -108,11 +108,11 @@ def test_a_bad_series_is_explained(measured, write, old, new, expected):
     assert expected in message
 
 
-@pytest.mark.parametrize("preset", ["paper", "dynamic"])
+@pytest.mark.parametrize("dynamics", [None, {}], ids=["frozen", "moving"])
 @pytest.mark.parametrize("market", registry.market_names())
-def test_each_user_replays_the_snr_from_a_random_row(market, preset):
+def test_each_user_replays_the_snr_from_a_random_row(market, dynamics):
     values = np.array([3.0, 12.5, -4.0, 20.0])
-    _, history = network_history(f"{market}/{preset}", 6, measured={"snr": {"values": values}})
+    _, history = network_history(market, 6, dynamics=dynamics, measured={"snr": {"values": values}})
     snr_db = 10.0 * np.log10([state["snr"] for state in history])
     first_rows = np.abs(snr_db[0][..., None] - values).argmin(axis=-1)
     assert_allclose(snr_db, [values[(first_rows + count) % 4] for count in range(6)])

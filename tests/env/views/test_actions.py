@@ -15,6 +15,7 @@ from driving import (
     every_task,
     finish,
     make,
+    moving,
     parallel_actions,
     same,
     seat_id,
@@ -121,7 +122,7 @@ def assert_refused(view, env, action, who, cause):
 @every_fault
 @every_market
 def test_a_bad_parallel_action_names_the_agent_and_changes_nothing(market, spoil, cause):
-    env = advance_to_mvnos(make("parallel", f"{market}/dynamic"))
+    env = advance_to_mvnos(make("parallel", moving(market)))
     actions = parallel_actions(env, np.random.default_rng(0))
     assert_refused("parallel", env, actions | {"mvno_1": spoil(actions["mvno_1"])}, "mvno_1", cause)
 
@@ -129,7 +130,7 @@ def test_a_bad_parallel_action_names_the_agent_and_changes_nothing(market, spoil
 @every_fault
 @every_market
 def test_a_bad_aec_action_names_the_agent_and_changes_nothing(market, spoil, cause):
-    env = make("aec", f"{market}/dynamic")
+    env = make("aec", moving(market))
     env.reset(seed=0)
     while env.agent_selection != "mvno_1":
         step("aec", env, np.random.default_rng(0))
@@ -140,14 +141,14 @@ def test_a_bad_aec_action_names_the_agent_and_changes_nothing(market, spoil, cau
 @pytest.mark.parametrize("view", ["seat", "vector"])
 @every_market
 def test_a_bad_seat_action_names_the_agent_and_changes_nothing(market, view, spoil, cause):
-    env = make(view, f"{market}/dynamic", agent=1, others="random").unwrapped
+    env = make(view, moving(market), agent=1, others="random").unwrapped
     env.reset(seed=0)
     assert_refused(view, env, spoil(np.zeros(env.action_space.shape)), "mvno_1", cause)
 
 
 @every_market
 def test_a_missing_mover_is_named_and_changes_nothing(market):
-    env = advance_to_mvnos(make("parallel", f"{market}/dynamic"))
+    env = advance_to_mvnos(make("parallel", moving(market)))
     actions = parallel_actions(env, np.random.default_rng(0))
     del actions["mvno_1"]
     assert_refused("parallel", env, actions, "mvno_1", "missing")

@@ -14,6 +14,7 @@ from driving import (
     every_view,
     finish,
     make,
+    moving,
     same,
     step,
     two_episodes,
@@ -41,7 +42,7 @@ def test_other_seeds_and_later_episodes_differ(market, view):
 @every_market
 def test_policies_leave_the_stream_of_the_environment_alone(market):
     def channels(baseline):
-        env = make("batch", f"{market}/dynamic", rounds=2)
+        env = make("batch", moving(market), rounds=2)
         policy = wnv_baselines.make_policy(baseline, env)
         env.reset(seed=0)
         while not env.truncated:

@@ -1,0 +1,1 @@
+"""The baselines of `queues`, and its best responses in hindsight."""

@@ -1,0 +1,1 @@
+"""Slices with traffic, deadlines and budgets, which bid under the Kelly mechanism."""
