@@ -17,6 +17,8 @@ from wnv_env.scenario import Scenario, Users
 from wnv_env.series import read_series
 from wnv_env.state_keys import Key
 from wnv_env.tasks import Task, load_market, load_scenario
+from wnv_env.views.actions import Bins
+from wnv_env.views.base import refuse_options
 from wnv_env.views.multiagent import MarketAECEnv, MarketParallelEnv
 
 __all__ = [
@@ -47,22 +49,42 @@ for _market in BUILT_IN:
 
 
 def parallel_env(
-    task: Task, *, render_mode: str | None = None, pad: bool = False, **overrides: Any
+    task: Task,
+    *,
+    render_mode: str | None = None,
+    pad: bool = False,
+    metrics: bool = False,
+    reward: str = "payoff",
+    bins: Bins = None,
+    **overrides: Any,
 ) -> MarketParallelEnv:
     """Return a PettingZoo Parallel environment, with one step for each stage of a round.
 
     Args:
-        task: `"kelly/classic"`, `"kelly"` (its `paper` scenario), the path of a TOML file, or a scenario.
+        task: `"kelly/classic"`, `"kelly"` (its default preset), the path of a TOML file, or a scenario.
         render_mode: `"ansi"`, `"rgb_array"`, `"human"` or None.
         pad: Whether to give all agents equal spaces. Observations gain zeros, and extra actions are ignored.
+        metrics: Whether infos carry the round's figures and regret, and `score_episodes` can be used.
+        reward: `"payoff"`, or `"regret"` for minus the agent's regret over the reference's turnover.
+        bins: Makes actions `Discrete`, with this many points for each entry, or a count for each entry, or a
+            dict of either by role.
         **overrides: Scenario keys to replace. `rounds`, or `max_cycles`, sets the length of an episode.
     """
-    return MarketParallelEnv(load_market(task, **overrides), render_mode, pad)
+    return MarketParallelEnv(load_market(task, **overrides), render_mode, pad, metrics, reward, bins)
 
 
-def env(task: Task, *, render_mode: str | None = None, pad: bool = False, **overrides: Any) -> MarketAECEnv:
+def env(
+    task: Task,
+    *,
+    render_mode: str | None = None,
+    pad: bool = False,
+    metrics: bool = False,
+    reward: str = "payoff",
+    bins: Bins = None,
+    **overrides: Any,
+) -> MarketAECEnv:
     """Return a PettingZoo AEC environment, in true turn order. The arguments are those of `parallel_env`."""
-    return MarketAECEnv(load_market(task, **overrides), render_mode, pad)
+    return MarketAECEnv(load_market(task, **overrides), render_mode, pad, metrics, reward, bins)
 
 
 def batch_env(task: Task, num_envs: int = 1, *, threads: int = 1, **overrides: Any) -> BatchEnv:
@@ -71,4 +93,5 @@ def batch_env(task: Task, num_envs: int = 1, *, threads: int = 1, **overrides: A
     `threads` spreads a large batch over that many cores, with identical results. `task` and `overrides` are
     those of `parallel_env`.
     """
+    refuse_options(overrides, "the batch")
     return BatchEnv(load_market(task, num_envs, **overrides), num_envs, threads)

@@ -1,5 +1,7 @@
 """The one class that steps a market. Every other API is a view of it."""
 
+import os
+import warnings
 from collections.abc import Mapping
 from numbers import Integral
 from typing import Any
@@ -12,8 +14,10 @@ from wnv_env import limits
 from wnv_env.arrays import Array, State
 from wnv_env.errors import InputError, suggest
 from wnv_env.market import Market
+from wnv_env.memory import check_copies
 from wnv_env.roles import FEATURE_BOUND
 from wnv_env.rounds import Round
+from wnv_env.scenario import Scenario
 
 
 def whole_number(name: str, value: Any, low: int, high: int) -> int:
@@ -24,11 +28,10 @@ def whole_number(name: str, value: Any, low: int, high: int) -> int:
     return int(value)
 
 
-def batch_size(num_envs: Any, cells: int) -> int:
-    """Return `num_envs` if that many copies of a scenario of `cells` are within the limits."""
-    count, most = whole_number("num_envs", num_envs, 1, limits.MAX_ENVS), limits.MAX_BATCH_CELLS // cells
-    if count > most:
-        raise InputError(f"`num_envs` is {count:,}, but memory limits this scenario to {most:,} copies.")
+def batch_size(num_envs: Any, scenario: Scenario) -> int:
+    """Return `num_envs` if that many copies of a scenario fit in memory."""
+    count = whole_number("num_envs", num_envs, 1, limits.MAX_ENVS)
+    check_copies(scenario, count, "num_envs")
     return count
 
 
@@ -42,6 +45,8 @@ def as_actions(given: ArrayLike, shape: tuple[int, ...], who: str) -> Array:
             raise TypeError
     except (TypeError, ValueError):
         raise InputError(f"The action of {who} is not an array of numbers: {given!r:.60}.") from None
+    if shape[-1] == 1 and actions.shape == shape[:-1]:  # a scalar serves for an action of one entry
+        actions = actions[..., None]
     if actions.shape != shape:
         raise InputError(f"The action of {who} has shape {actions.shape}, but needs shape {shape}.")
     return actions.astype(float)
@@ -58,12 +63,13 @@ class BatchEnv:
         rounds: The length of an episode. It may be changed.
         round: How many rounds of this episode have cleared.
         state: The whole state, secrets included. Read it, never write to it.
+        meter: What scores the rounds for a view's options `metrics` and `reward`, or None.
         played: The round under way, or else the one that has just cleared. None before the first step.
         cleared: The state as the latest round cleared, or None before the first.
     """
 
     def __init__(self, market: Market, num_envs: int = 1, threads: int = 1) -> None:
-        self.num_envs = batch_size(num_envs, market.scenario.cells())
+        self.num_envs = batch_size(num_envs, market.scenario)
         market.threads = whole_number("threads", threads, 1, limits.MAX_THREADS)
         self.market = market
         roles = market.roles.items()
@@ -73,6 +79,9 @@ class BatchEnv:
             name: Box(-FEATURE_BOUND, FEATURE_BOUND, (len(role.features),)) for name, role in roles
         }
         self.rng = np.random.default_rng()
+        self.is_seeded = False
+        self._process: int | None = os.getpid()
+        self.meter: Any = None
         self.state: State = {}
         self.cleared: State | None = None
         self.played: Round | None = None
@@ -81,13 +90,33 @@ class BatchEnv:
         self.truncated = False
         self._shapes = {name: (self.num_envs, len(role.agents), len(role.moves)) for name, role in roles}
 
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_process": None}
+
+    def needs_entropy(self) -> bool:
+        """Return True once in an unseeded copy or fork, which must not repeat its original's episodes."""
+        if self.is_seeded or self._process == os.getpid():
+            return False
+        self._process = os.getpid()
+        return True
+
     @property
     def rounds(self) -> int:
         return self.market.rounds
 
     @rounds.setter
     def rounds(self, rounds: int) -> None:
-        self.market.rounds = whole_number("rounds", rounds, 1, limits.MAX_ROUNDS)
+        rounds = whole_number("rounds", rounds, 1, limits.MAX_ROUNDS)
+        if self.market.needs_horizon and rounds != self.rounds:
+            scenario = self.market.scenario.model_copy(update={"rounds": rounds})
+            check_copies(scenario, self.num_envs, "num_envs")
+            if self.state and not self.truncated:
+                warnings.warn(
+                    f"A {self.market.name} episode is planned for its length, so {rounds} rounds hold only "
+                    "from the next reset.",
+                    stacklevel=3,
+                )
+        self.market.rounds = rounds
 
     @property
     def movers(self) -> tuple[str, ...]:
@@ -122,7 +151,12 @@ class BatchEnv:
         """Do what `reset` does, without building observations."""
         if seed is not None:
             self.rng = np.random.default_rng(whole_number("seed", seed, 0, limits.MAX_SEED))
-        self.state = self.market.start(self.num_envs, self.rng)
+            self.is_seeded = True
+        elif self.needs_entropy():
+            self.rng = np.random.default_rng()
+        self.state, self._horizon = self.market.start(self.num_envs, self.rng), self.market.rounds
+        if self.meter is not None:
+            self.meter.begin(self.state, self.rng)
         self.played, self.cleared, self.round, self.stage, self.truncated = None, None, 0, 0, False
 
     def require_episode(self) -> None:
@@ -151,19 +185,24 @@ class BatchEnv:
         """Do what `advance` does, for a view that has checked the episode, the roles and the shapes."""
         market = self.market
         before = self.played if self.stage and self.played else Round.open(market, self.state)
-        self.played = played = before.after(actions)
+        played = before.after(actions)
         if not played.cleared:
-            self.state, self.stage = played.states[-1], self.stage + 1
+            self.played, self.state, self.stage = played, played.states[-1], self.stage + 1
             return False
-        self.cleared = played.cleared
+        rounds = self._horizon if market.needs_horizon else market.rounds
+        if self.meter is not None:
+            self.meter.record(played, self.round, rounds)
+        self.played, self.cleared = played, played.cleared
         self.state, self.stage = market.next_round(self.cleared, self.rng), 0
         self.round += 1
-        self.truncated = self.round >= market.rounds
+        self.truncated = self.round >= rounds
         return True
 
     def reward(self, role: str) -> Array:
         """Return a fresh array of a role's rewards in the latest cleared round."""
         assert self.cleared is not None
+        if self.meter is not None and self.meter.gives_rewards:
+            return self.meter.rewards(role)
         return self.cleared[self.market.roles[role].reward_key].copy()
 
     def observations(self) -> dict[str, Array]:

@@ -1,11 +1,11 @@
 """The one way through a round, for the batch, for regret and for training, and its "what if"."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from wnv_env.arrays import Array, State
+from wnv_env.arrays import Array, State, take
 from wnv_env.market import Market
 
 Player: TypeAlias = Callable[[State], Array]
@@ -13,6 +13,8 @@ Player: TypeAlias = Callable[[State], Array]
 
 A player with a memory also has `what_if(state)`, which answers as a call would and remembers nothing.
 """
+
+OPPONENTS = "wnv_baselines.policies:make_players"  # by name, because the games import no baselines
 
 
 def what_if(player: Player) -> Player:
@@ -60,6 +62,12 @@ class Round(NamedTuple):
             played = played.after({role: players[role](played.states[-1]) for role in stage})
         return played
 
+    def repeated(self, times: int) -> "Round":
+        """Return the batch `times` over, end to end, to ask it as many "what if"s at once."""
+        rows = np.tile(np.arange(len(self.cleared["round"])), times)
+        states = tuple(take(state, rows) for state in self.states[:-1])
+        return Round(self.market, states, {role: own[rows] for role, own in self.actions.items()}, {})
+
     def instead(self, role: str, actions: Array, players: Mapping[str, Player]) -> "Round":
         """Return the round had `role` played `actions`.
 
@@ -80,12 +88,19 @@ class Round(NamedTuple):
         actions[:, agent] = own
         return self.instead(role, actions, players).cleared[self.market.roles[role].reward_key][:, agent]
 
-    def payoffs_alone(self, role: str, actions: Array, players: Mapping[str, Player]) -> Array:
-        """Return the payoff of each agent of a role, had it alone played its part of `actions`."""
+    def payoffs_alone(
+        self, role: str, actions: Array, players: Mapping[str, Player], agents: Iterable[int] | None = None
+    ) -> Array:
+        """Return the payoff of each agent of a role, had it alone played its part of `actions`.
+
+        Only the columns of `agents`, by default all, need to be right.
+        """
         market = self.market
         if role in market.stages[-1]:
             moves = market.roles[role].decode(actions, market.threads)[0]
             if (payoffs := market.payoffs_alone(self.cleared, role, moves)) is not None:
                 return payoffs
-        agents = range(actions.shape[1])
-        return np.stack([self.payoff_if(role, agent, actions[:, agent], players) for agent in agents], axis=1)
+        payoffs = np.zeros(actions.shape[:2])
+        for agent in range(actions.shape[1]) if agents is None else agents:
+            payoffs[:, agent] = self.payoff_if(role, agent, actions[:, agent], players)
+        return payoffs

@@ -3,19 +3,24 @@
 from wnv_baselines.baselines import Baseline, Baselines
 from wnv_baselines.policies import make_policy
 from wnv_baselines.registry import list_baselines, register_baselines
+from wnv_baselines.scoring.episodes import score_episodes
 from wnv_baselines.scoring.evaluation import compare, evaluate
-from wnv_baselines.scoring.scores import Evaluation
+from wnv_baselines.scoring.scores import Evaluation, ScoreWarning
 from wnv_baselines.scoring.solving import Solution, solve
+from wnv_baselines.scoring.tracing import trace
 
 __all__ = [
     "Baseline",
     "Baselines",
     "Evaluation",
+    "ScoreWarning",
     "Solution",
     "compare",
     "evaluate",
     "list_baselines",
     "make_policy",
     "register_baselines",
+    "score_episodes",
     "solve",
+    "trace",
 ]

@@ -5,8 +5,6 @@ from dataclasses import dataclass
 from functools import wraps
 from typing import Any, ClassVar, TypeAlias, TypeVar, cast
 
-import numpy as np
-
 from wnv_env import Market, State
 from wnv_env.arrays import Array
 
@@ -43,11 +41,13 @@ class Baselines:
     Attributes:
         table: The baselines by name.
         reference: The name of the one that plays the equilibrium.
+        is_equilibrium: Whether the reference is one in this scenario. If so, its own regret draws a warning.
         in_hindsight: Whether regret is measured over whole episodes, by `best_in_hindsight`.
     """
 
     table: ClassVar[dict[str, Baseline]]
     reference: str
+    is_equilibrium: bool = True
     in_hindsight: ClassVar[bool] = False
 
     def __init__(self, market: Market) -> None:
@@ -90,7 +90,11 @@ class Baselines:
 
 
 def _same(one: Array | None, other: Array) -> bool:
-    return one is other or (one is not None and one.shape == other.shape and bool((one == other).all()))
+    if one is other:
+        return True
+    if one is None or one.shape != other.shape:
+        return False
+    return one.tobytes() == other.tobytes() if one.size < 4096 else bool((one == other).all())
 
 
 def remembered(*keys: str) -> Callable[[Method], Method]:
@@ -116,4 +120,4 @@ def remembered(*keys: str) -> Callable[[Method], Method]:
 
 def same_round(one: State, other: State) -> bool:
     """Return whether two states differ in nothing but the number of the round."""
-    return all(np.array_equal(values, other.get(key, ())) for key, values in one.items() if key != "round")
+    return all(_same(other.get(key), values) for key, values in one.items() if key != "round")

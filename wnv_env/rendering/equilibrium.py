@@ -7,8 +7,7 @@ from typing import TypeAlias
 
 from wnv_env.arrays import Array, State
 from wnv_env.market import Market
-from wnv_env.rounds import Player, Round
-from wnv_env.views.seats import _OPPONENTS
+from wnv_env.rounds import OPPONENTS, Player, Round
 
 Equilibrium: TypeAlias = Callable[[State], Array]
 """Gives prices of shape `(rows, len(market.price_names))` for the state in which a round opens."""
@@ -23,7 +22,7 @@ class ReferencePrices:
     @cached_property
     def _players(self) -> dict[str, Player]:
         # Its own: sharing the opponents' would change their solvers' warm starts, and so the results.
-        return resolve_name(_OPPONENTS)(self.market, "reference")
+        return resolve_name(OPPONENTS)(self.market, "reference")
 
     def __call__(self, state: State) -> Array:
         return self.market.measures(Round.play(self.market, state, self._players).cleared).prices

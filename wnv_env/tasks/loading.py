@@ -67,7 +67,7 @@ def load_market(task: Task, num_envs: int = 1, /, **overrides: Any) -> Market:
     if (max_cycles := overrides.pop("max_cycles", None)) is not None:
         overrides["rounds"] = max_cycles
     scenario = load_scenario(task, **overrides)
-    batch_size(num_envs, scenario.cells())
+    batch_size(num_envs, scenario)
     return registry.market_type(scenario.market)(scenario)
 
 

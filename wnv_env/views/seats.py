@@ -1,20 +1,21 @@
 """Play one role of a batch round by round, while policies play everyone else."""
 
+import warnings
 from collections.abc import Mapping
 from pkgutil import resolve_name
 from typing import Any
 
 import numpy as np
 
-from wnv_env import registry
+from wnv_env import limits, registry
 from wnv_env.arrays import Array
 from wnv_env.batch import BatchEnv, whole_number
 from wnv_env.errors import InputError
-from wnv_env.market import Market
-from wnv_env.rounds import Player, Round, what_if
+from wnv_env.rendering import ReferencePrices
+from wnv_env.rounds import OPPONENTS, Player, Round, what_if
 from wnv_env.tasks import Task, load_market
-
-_OPPONENTS = "wnv_baselines.policies:make_players"  # by name, because the games import no baselines
+from wnv_env.views.actions import Actions, Bins, action_forms
+from wnv_env.views.base import View
 
 
 class Seats:
@@ -85,21 +86,76 @@ class Seats:
         return values if self.agent is None else values[:, self.agent]
 
 
-def open_seats(
-    market: str,
-    role: str,
-    scenario: Task,
-    others: Any,
-    agent: int,
-    num_envs: int,
-    threads: int,
-    **overrides: Any,
-) -> Seats:
-    """Return one agent's seats from the arguments of a Gymnasium id."""
+class SeatView(View):
+    """The base of the views in which the caller plays seats of one role."""
+
+    seats: Seats
+    form: Actions
+
+    def _seat(
+        self,
+        batch: BatchEnv,
+        role: str,
+        others: Any,
+        agent: int | None,
+        render_mode: str | None,
+        metrics: bool,
+        reward: str,
+        bins: Bins,
+    ) -> None:
+        """Take the seat of one agent, or with None those of the whole role."""
+        self.seats = seats = Seats(batch, role, {}, agent)
+        self.form = action_forms(batch, [role], bins)[role]
+        seats.others = resolve_name(OPPONENTS)(batch.market, others, forms={role: self.form})
+        played = range(len(batch.agents[role])) if seats.agent is None else [seats.agent]
+        names = [batch.agents[role][index] for index in played]
+        self._name = role if agent is None else names[0]
+        for name in filter(others.__contains__, names) if isinstance(others, Mapping) else ():
+            warnings.warn(
+                f"`others` has a policy for {name}, which has no effect: you play it.", stacklevel=4
+            )
+        self._open(batch, render_mode, ReferencePrices(batch.market))
+        self._measure(metrics, reward, {role: played}, seats.others)
+
+    def _begin_with(self, env: Any, seed: int | None, options: Any) -> Array:
+        """Begin episodes that are drawn from a Gymnasium environment's generator."""
+        batch = self.batch
+        if options:
+            self._check_options(options)
+        batch.is_seeded |= seed is not None or env._np_random_seed == -1  # −1: the caller set `np_random`
+        if batch.needs_entropy():
+            env._np_random = None
+        batch.rng = env.np_random
+        observations = self.seats.begin()
+        self.renderer.record()
+        return observations
+
+
+def limit_rounds(overrides: dict[str, Any], max_episode_steps: int | None, shortest_wins: bool) -> None:
+    """Make Gymnasium's `max_episode_steps` the number of rounds, and warn if `overrides` has another."""
+    if max_episode_steps is None:
+        return
+    rounds = whole_number("max_episode_steps", max_episode_steps, 1, limits.MAX_ROUNDS)
+    for name in ("rounds", "max_cycles"):
+        if (other := overrides.pop(name, None)) not in (None, rounds):
+            other = whole_number(name, other, 1, limits.MAX_ROUNDS)
+            rounds = min(rounds, other) if shortest_wins else rounds
+            warnings.warn(
+                f"`max_episode_steps` is {max_episode_steps} and `{name}` is {other}, so episodes have "
+                f"{rounds} rounds. Give only one of the two.",
+                stacklevel=4,
+            )
+    overrides["rounds"] = rounds
+
+
+def open_market(
+    market: str, role: str, scenario: Task, agent: int, num_envs: int, threads: int, **overrides: Any
+) -> BatchEnv:
+    """Return the batch that the arguments of a Gymnasium id describe."""
     is_bare_name = isinstance(scenario, str) and "/" not in scenario and "." not in scenario
     if is_bare_name and registry.preset_path(str(scenario)) is None:
         scenario = f"{market}/{scenario}"
-    opened: Market = load_market(scenario, num_envs, **overrides)
+    opened = load_market(scenario, num_envs, **overrides)
     if opened.name != market:
         fitting = registry.gymnasium_id(
             opened.name, role if role in opened.seats else next(iter(opened.seats))
@@ -109,4 +165,4 @@ def open_seats(
         )
     if agent is None:  # to `Seats`, that means all the role's agents
         raise InputError("`agent` must be a whole number, counted from 0, but is None.")
-    return Seats(BatchEnv(opened, num_envs, threads), role, resolve_name(_OPPONENTS)(opened, others), agent)
+    return BatchEnv(opened, num_envs, threads)

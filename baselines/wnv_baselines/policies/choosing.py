@@ -1,29 +1,28 @@
-"""Turn whatever a user calls a policy into players, and players into a policy for an environment."""
+"""Say which policy plays which role or agent, and make the players."""
 
 import os
-from collections.abc import Callable, Mapping
-from functools import partial
+import warnings
+from collections.abc import Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from wnv_baselines.baselines import Baselines
-from wnv_baselines.policies.players import AnalyticPlayer, ConstantPlayer, ObservingPlayer, RandomPlayer
+from wnv_baselines.policies import models
+from wnv_baselines.policies.observing import ModelPlayer, ObservingPlayer
+from wnv_baselines.policies.players import AnalyticPlayer, ConstantPlayer, MixedPlayer, RandomPlayer
 from wnv_baselines.registry import baselines_of, list_baselines
 from wnv_baselines.runs import RECORD, load_actors
-from wnv_env import BatchEnv, InputError, Market
-from wnv_env.arrays import Array
+from wnv_env import InputError, Market
 from wnv_env.errors import suggest
 from wnv_env.rounds import Player
-from wnv_env.views.multiagent import MarketAECEnv, MarketParallelEnv
+from wnv_env.views.actions import Actions
 
 Policy: TypeAlias = Any
 """A baseline's name, a run folder, an object with SB3's `predict`, a function from a batch of observations
-to a batch of actions, or a dict of these by role. Roles left out play `reference`."""
+to a batch of actions, or a dict of these by role or by agent. Whoever is left out plays `reference`."""
 
-
-def _predict(model: Any, observations: Array) -> Any:
-    return model.predict(observations, deterministic=True)[0]
+_NO_FORMS: Mapping[str, Actions] = {}
 
 
 def baseline_names(market: Market) -> list[str]:
@@ -45,63 +44,72 @@ def _is_baseline(market: Market, policy: Policy) -> bool:
 def _run_actors(market: Market, folder: str | os.PathLike[str]) -> Mapping[str, Any]:
     if isinstance(folder, str) and not os.path.exists(folder) and os.sep not in folder:
         hint = suggest(folder, baseline_names(market))
-        raise InputError(f"{folder!r} is neither a baseline of {market.name} nor a run folder. {hint}")
+        raise InputError(f"{market.name} has no baseline {folder!r}, and it is not a run folder. {hint}")
     return load_actors(folder, market)
 
 
-def _fits(policy: Policy, market: Market, role: str) -> bool:
-    """Return whether a policy takes a role's observations, as far as it says what it takes."""
-    shape = getattr(getattr(policy, "observation_space", None), "shape", None)
-    return shape in (None, (len(market.roles[role].features),))
-
-
-def _misfit(model: Any, market: Market, *roles: str) -> InputError:
-    sizes = " and ".join(f"{role} has {len(market.roles[role].features)} features" for role in roles)
+def _refusal(*misfits: str | None) -> InputError:
     return InputError(
-        f"The model takes observations of shape {model.observation_space.shape}, but {sizes} here. "
-        "Use the scenario that it was trained on, or wrap it in a function that pads them."
+        f"The model {'; and it '.join(filter(None, misfits))}. {models.SCORE_INSIDE} "
+        "Otherwise use the scenario that it was trained on."
     )
 
 
-def by_role(market: Market, policy: Policy) -> dict[str, Policy]:
-    """Return each role's own policy: a baseline's name, a model or a function."""
+def _role_of_bare(market: Market, policy: Policy, forms: Mapping[str, Actions]) -> str:
+    """Return the one role that a model or function without a name can play."""
+    misfits = {role: models.misfit(policy, market, role, forms.get(role)) for role in market.roles}
+    fitting = [role for role, misfit in misfits.items() if misfit is None]
+    if not fitting:
+        raise _refusal(*misfits.values())
+    if len(fitting) > 1:
+        raise InputError(
+            f"Say which of {', '.join(market.roles)} the policy plays, as in {{'mvno': policy}}, "
+            "or which agent, as in {'mvno_0': policy}."
+        )
+    count = len(market.roles[fitting[0]].agents)
+    if count > 1 and (seat := models.trained_seat(policy)):
+        warnings.warn(
+            f"This model was trained in the seat of {seat} alone, but here it plays all {count} agents of "
+            f"its role. Give {{{seat!r}: model}} for that seat, or {{{fitting[0]!r}: model}} for all.",
+            stacklevel=2,
+        )
+    return fitting[0]
+
+
+def assign(market: Market, policy: Policy, forms: Mapping[str, Actions] = _NO_FORMS) -> dict[str, Policy]:
+    """Return a baseline's name, a model or a function for each role, and for each agent that has its own."""
     if _is_baseline(market, policy):
         return dict.fromkeys(market.roles, policy)
     if isinstance(policy, str | os.PathLike):
         policy = _run_actors(market, policy)
     elif not isinstance(policy, Mapping):
-        fitting = [role for role in market.roles if _fits(policy, market, role)]
-        if not fitting:
-            raise _misfit(policy, market, *market.roles)
-        if len(fitting) > 1:
-            raise InputError(
-                f"Say which of {', '.join(market.roles)} the policy plays, as in {{'mvno': policy}}."
-            )
-        policy = {fitting[0]: policy}
+        policy = {_role_of_bare(market, policy, forms): policy}
+    roles = {name: role.name for role in market.roles.values() for name in (role.name, *role.agents)}
     chosen = dict.fromkeys(market.roles, "reference")
-    for role, own in policy.items():
-        if role not in market.roles:
-            raise InputError(f"This scenario has no role {role!r}. {suggest(str(role), market.roles)}")
+    for name, own in policy.items():
+        if (role := roles.get(name)) is None:
+            raise InputError(f"This scenario has no role or agent {name!r}. {suggest(str(name), roles)}")
         if isinstance(own, str | os.PathLike) and not _is_baseline(market, own):
             folder, own = own, _run_actors(market, own).get(role)
             if own is None:
                 raise InputError(f"{folder}: this run did not train the role {role!r}.")
-        if not _fits(own, market, role):
-            raise _misfit(own, market, role)
-        chosen[role] = own
+        if not isinstance(own, str) and not hasattr(own, "predict") and not callable(own):
+            raise InputError(f"The policy for {name} is not a name, folder, model or function: {own!r:.60}.")
+        if misfit := models.misfit(own, market, role, forms.get(role)):
+            raise _refusal(misfit)
+        chosen[name] = own
     return chosen
 
 
-def _make_player(baselines: Baselines, role: str, policy: Policy, dtype: Any) -> Player:
+def _make_player(
+    baselines: Baselines, role: str, agent: int | None, policy: Policy, dtype: Any, form: Actions | None
+) -> Player:
     market = baselines.market
+    if hasattr(policy, "predict"):
+        models.warn_of_lost_preprocessing(policy, role)
+        return ModelPlayer(market, role, policy, agent, models.grid_of(policy, form))
     if not isinstance(policy, str):
-        if not hasattr(policy, "predict") and not callable(policy):
-            raise InputError(
-                f"The policy for {role} is not a name, folder, model or function: {policy!r:.60}."
-            )
-        return ObservingPlayer(
-            market, role, partial(_predict, policy) if hasattr(policy, "predict") else policy
-        )
+        return ObservingPlayer(market, role, policy, agent)
     if policy == "random":
         return RandomPlayer(market, role)
     if policy == "constant":
@@ -111,57 +119,37 @@ def _make_player(baselines: Baselines, role: str, policy: Policy, dtype: Any) ->
 
 
 def make_players(
-    market: Market, policy: Policy, baselines: Baselines | None = None, dtype: Any = np.float32
+    market: Market,
+    policy: Policy,
+    baselines: Baselines | None = None,
+    dtype: Any = np.float32,
+    forms: Mapping[str, Actions] = _NO_FORMS,
 ) -> dict[str, Player]:
-    """Return a player for every role. Policies that are given the same `baselines` share its solutions."""
-    baselines = baselines or baselines_of(market)
-    return {role: _make_player(baselines, role, own, dtype) for role, own in by_role(market, policy).items()}
+    """Return a player for every role. Policies that are given the same `baselines` share its solutions.
 
-
-class _EnvPolicy:
-    """Plays players in the layout of one environment's API."""
-
-    def __init__(self, env: Any, policy: Policy) -> None:
-        self.env, self.batch = env, env if isinstance(env, BatchEnv) else env.batch
-        self.players = make_players(self.batch.market, policy)
-
-    def __call__(self, observations: Any = None) -> Any:
-        env, batch = self.env, self.batch
-        if not batch.state:
-            batch.require_episode()
-        if isinstance(env, BatchEnv):
-            return {role: self.players[role](batch.state).copy() for role in batch.movers}
-        if isinstance(env, MarketParallelEnv):
-            return self._by_agent()
-        if isinstance(env, MarketAECEnv):
-            return None if batch.truncated else self._by_agent()[env.agent_selection]
-        actions = self.players[env.seats.role](batch.state)[:, env.seats.agent].astype(np.float32)
-        return actions if hasattr(env, "num_envs") else actions[0]
-
-    def _by_agent(self) -> dict[str, Array]:
-        actions = {
-            agent: np.zeros(space.shape, np.float32) for agent, space in self.env.action_spaces.items()
-        }
-        for role in self.batch.movers:
-            for agent, action in zip(
-                self.batch.agents[role], self.players[role](self.batch.state)[0], strict=True
-            ):
-                actions[agent][: len(action)] = action
-        return actions
-
-
-def make_policy(policy: Policy, env: Any) -> Callable[[Any], Any]:
-    """Return `policy(observations) -> actions` in the layout of `env`.
-
-    Args:
-        policy: A baseline's name, a run folder, an object with SB3's `predict`, a function from a batch of
-            observations to a batch of actions, or a dict of these by role. Roles left out play `reference`.
-        env: A Parallel env (dicts by agent), an AEC env (the selected agent's action), a batch (dicts by
-            role), or a single or vector Gymnasium seat.
-
-    The policy answers the present state of `env`, so it serves that environment alone.
+    `forms` are an environment's actions by role, and let a model play that was trained on its `bins`.
     """
-    env = getattr(env, "unwrapped", env)
-    if not isinstance(getattr(env, "batch", env), BatchEnv):
-        raise InputError(f"make_policy needs an environment of wnv_env, not {type(env).__name__}.")
-    return _EnvPolicy(env, policy)
+    baselines, chosen = baselines or baselines_of(market), assign(market, policy, forms)
+    players = {}
+    for name, role in market.roles.items():
+        own = {
+            index: _make_player(baselines, name, index, chosen[agent], dtype, forms.get(name))
+            for index, agent in enumerate(role.agents)
+            if agent in chosen
+        }
+        is_needed = len(own) < len(role.agents)
+        shared = (
+            _make_player(baselines, name, None, chosen[name], dtype, forms.get(name)) if is_needed else None
+        )
+        if len(role.agents) == 1 or not own:
+            players[name] = shared or own[0]
+        else:
+            players[name] = MixedPlayer(role, shared, own)
+    return players
+
+
+def is_informed(market: Market, chosen: Mapping[str, Policy]) -> bool:
+    """Return whether any agent's policy, as `assign` gives them, reads more than the agent knows."""
+    informed = list_baselines(market.name) | {"reference": True}
+    used = (chosen.get(agent, chosen[name]) for name, role in market.roles.items() for agent in role.agents)
+    return any(isinstance(own, str) and informed[own] for own in used)

@@ -1,18 +1,19 @@
 """Players: the form in which every kind of policy meets a market, from a state to a role's actions."""
 
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
 from wnv_baselines.baselines import Baseline, Baselines
-from wnv_env import Market, State, limits
+from wnv_baselines.policies.observing import ObservingPlayer as ObservingPlayer
+from wnv_env import Market, Role, State, limits
 from wnv_env.arrays import Array
-from wnv_env.batch import as_actions
-from wnv_env.rounds import Round
+from wnv_env.memory import check_copies
+from wnv_env.rounds import Player, Round, what_if
 
-_CONSTANT_EPISODES = 101
+_CONSTANT_EPISODES, _WHOLE_EPISODES = 101, 16
 
 
 class AnalyticPlayer:
@@ -36,18 +37,36 @@ def reference_players(baselines: Baselines) -> dict[str, AnalyticPlayer]:
     return {role: AnalyticPlayer(baselines, reference, role) for role in baselines.market.roles}
 
 
-class ObservingPlayer:
-    """A function from observations `(batch, features)` to actions `(batch, entries)`, for a whole role."""
+class MixedPlayer:
+    """A role in which some agents have players of their `own`, and the rest have a `shared` one."""
 
-    def __init__(self, market: Market, role: str, function: Callable[[Array], Any]) -> None:
-        self.market, self.role, self.function = market, role, function
+    def __init__(self, role: Role, shared: Player | None, own: Mapping[int, Player]) -> None:
+        self.shape, self.shared, self.own = (len(role.agents), len(role.moves)), shared, own
+        self.may_vary, self.is_slow = self._any("may_vary"), self._any("is_slow")
+
+    @property
+    def has_memory(self) -> bool:
+        """Whether any of the players has shown a memory."""
+        return self._any("has_memory")
 
     def __call__(self, state: State) -> Array:
-        observations = self.market.observe(state, self.role)
-        rows, agents, features = observations.shape
-        shape = rows * agents, len(self.market.roles[self.role].moves)
-        actions = self.function(observations.reshape(-1, features))
-        return as_actions(actions, shape, f"the policy for {self.role}").reshape(rows, agents, -1)
+        return self._gather(state, lambda player: player)
+
+    def what_if(self, state: State) -> Array:
+        """Answer as a call would, and let nobody remember it."""
+        return self._gather(state, what_if)
+
+    def _any(self, trait: str) -> bool:
+        return any(getattr(player, trait, False) for player in (self.shared, *self.own.values()))
+
+    def _gather(self, state: State, form: Callable[[Player], Player]) -> Array:
+        actions = np.empty((len(state["round"]), *self.shape))
+        if self.shared is not None:
+            actions[:] = form(self.shared)(state)
+        for agent, player in self.own.items():
+            own = form(player)(state)  # a baseline answers for the whole role, and a function for its agent
+            actions[:, agent] = own[:, min(agent, own.shape[1] - 1)]
+        return actions
 
 
 class RandomPlayer:
@@ -65,15 +84,25 @@ class RandomPlayer:
         return (bits >> np.uint64(40)).astype(np.float32) / np.float32(2**23) - np.float32(1.0)
 
 
+def _reference_actions(baselines: Baselines) -> dict[str, Array]:
+    """Sample the reference. Where regret is in hindsight first rounds are atypical: take whole episodes."""
+    market, players = baselines.market, reference_players(baselines)
+    rounds, episodes = (market.rounds, _WHOLE_EPISODES) if baselines.in_hindsight else (1, _CONSTANT_EPISODES)
+    episodes = min(episodes, limits.MAX_BATCH_CELLS // market.scenario.cells())
+    check_copies(market.scenario, episodes, None)
+    rng = np.random.default_rng(np.random.SeedSequence(0, spawn_key=(1,)))
+    played = [Round.play(market, market.start(episodes, rng), players)]
+    while len(played) < rounds:
+        played.append(Round.play(market, market.next_round(played[-1].cleared, rng), players))
+    return {role: np.concatenate([each.actions[role] for each in played]) for role in market.roles}
+
+
 class ConstantPlayer:
     """The median of a role's reference actions, over the first rounds of episodes that no seed reaches."""
 
     def __init__(self, baselines: Baselines, role: str) -> None:
-        market = baselines.market
         if "constant" not in baselines.memory:
-            episodes = min(_CONSTANT_EPISODES, limits.MAX_BATCH_CELLS // market.scenario.cells())
-            state = market.start(episodes, np.random.default_rng(np.random.SeedSequence(0, spawn_key=(1,))))
-            baselines.memory["constant"] = Round.play(market, state, reference_players(baselines)).actions
+            baselines.memory["constant"] = _reference_actions(baselines)
         actions = baselines.memory["constant"][role]
         self._actions = np.broadcast_to(np.median(actions, axis=(0, 1)), (1, *actions.shape[1:]))
 

@@ -1,61 +1,61 @@
 """Play policies on the same episodes, and score them against the reference."""
 
-from collections import defaultdict
 from collections.abc import Callable, Mapping
 from typing import Any
 
-import numpy as np
-
 from wnv_baselines.baselines import Baselines
-from wnv_baselines.policies import Policy, by_role, make_players
-from wnv_baselines.registry import baselines_of, list_baselines
-from wnv_baselines.scoring.regret import Regrets
-from wnv_baselines.scoring.scores import Evaluation, jain_fairness, score
+from wnv_baselines.policies import Policy, assign, is_informed, make_players
+from wnv_baselines.registry import baselines_of
+from wnv_baselines.scoring.scores import Evaluation, score
+from wnv_baselines.scoring.tally import Tally
+from wnv_baselines.scoring.yardstick import Yardstick, untrusted
 from wnv_env import BatchEnv, InputError, Market, limits
-from wnv_env.arrays import Array
 from wnv_env.batch import whole_number
+from wnv_env.memory import check_copies
 from wnv_env.rounds import Round
 from wnv_env.tasks import Task, load_market
+from wnv_env.views.base import refuse_options
 
 
-class _Player:
-    """One policy's episodes, and its totals for each of them."""
+class Episodes:
+    """One policy's play of the episodes of `batch_env(task, count).reset(seed)`."""
 
-    def __init__(
-        self, baselines: Baselines, policy: Policy, episodes: int, seed: int, with_regret: bool
-    ) -> None:
-        self.market = market = baselines.market
-        self.policy = by_role(market, policy)
-        self.players = make_players(market, self.policy, baselines)
-        self.regrets = Regrets(baselines, self.players) if with_regret else None
-        self.batch = BatchEnv(market, episodes)
-        self.batch.begin(seed)
-        self.state = self.batch.state
-        self.totals: dict[str, Array] = defaultdict(lambda: np.zeros(episodes))
+    def __init__(self, baselines: Baselines, policy: Policy, count: int, seed: int) -> None:
+        self.market = baselines.market
+        self.policies = assign(self.market, policy)
+        self.players = make_players(self.market, self.policies, baselines)
+        batch = BatchEnv(self.market, count)
+        batch.begin(whole_number("seed", seed, 0, limits.MAX_SEED))
+        self.state, self.rng = batch.state, batch.rng
 
-    def play_round(self, settled: bool) -> None:
+    def play_round(self) -> Round:
+        """Play the next round."""
         played = Round.play(self.market, self.state, self.players)
-        measures = self.market.measures(played.cleared)
-        figures = {
-            "welfare": measures.welfare,
-            "revenue": measures.revenue,
-            "turnover": measures.turnover,
-            "fairness": jain_fairness(measures.holdings),
-            "utilisation": measures.holdings.sum(axis=1),
-        }
-        figures |= {f"{role}.payoff": played.cleared[f"{role}.reward"].mean(axis=1) for role in self.players}
-        for role, gains in (self.regrets(played) if self.regrets else {}).items():
-            figures[f"{role}.nash_conv"] = gains.unilateral.sum(axis=1)
-            figures[f"{role}.regret"] = gains.strict.sum(axis=1)
-        for name, values in figures.items():
-            self.totals[name] += values
-            self.totals[f"{name}.settled"] += values * settled
-        self.state = self.market.next_round(played.cleared, self.batch.rng)
+        self.state = self.market.next_round(played.cleared, self.rng)
+        return played
 
 
-def _is_informed(market: Market, policy: Mapping[str, Policy]) -> bool:
-    informed = list_baselines(market.name) | {"reference": True}
-    return any(isinstance(own, str) and informed[own] for own in policy.values())
+def open_episodes(task: Task, episodes: int, batches: int, where: str, **overrides: Any) -> Market:
+    """Return a task's market, after checking that so many batches of `episodes` fit in memory."""
+    refuse_options(overrides, where)
+    market = load_market(task, **overrides)
+    episodes = whole_number("episodes", episodes, 1, limits.MAX_ENVS)
+    check_copies(market.scenario, episodes, "episodes", batches)
+    return market
+
+
+def _notes(market: Market, policy: Policy, chosen: Mapping[str, Policy]) -> list[str]:
+    """Return what a reader may not expect about who played, and whom the headline counts."""
+    if any(name not in market.roles for name in chosen):
+        return ["The headline figures sum over all agents. Those of one agent are under `agents`."]
+    if isinstance(policy, Mapping):
+        return []
+    return [
+        f"The policy plays all {len(role.agents)} agents of {name}. For one seat, give "
+        f"{{'{name}_0': policy}}."
+        for name, role in market.roles.items()
+        if chosen[name] is policy and len(role.agents) > 1 and not isinstance(policy, str)
+    ]
 
 
 def compare(
@@ -73,35 +73,44 @@ def compare(
     """
     if not isinstance(policies, Mapping) or not policies:
         raise InputError("`policies` must be a dict from names to policies, with at least one entry.")
-    market = load_market(task, **overrides)
-    most = min(limits.MAX_ENVS, limits.MAX_BATCH_CELLS // market.scenario.cells() // (len(policies) + 1))
-    episodes = whole_number("episodes", episodes, 1, max(most, 1))
-    seed = whole_number("seed", seed, 0, limits.MAX_SEED)
-    baselines, rounds = baselines_of(market), market.scenario.rounds
-    reference = _Player(baselines, "reference", episodes, seed, with_regret=False)
-    players = {name: _Player(baselines, policy, episodes, seed, True) for name, policy in policies.items()}
-    for done in range(rounds):
-        for player in (reference, *players.values()):
-            player.play_round(settled=done >= rounds // 2)
+    market = open_episodes(task, episodes, len(policies) + 1, "`evaluate`", **overrides)
+    baselines, rounds = baselines_of(market), market.rounds
+    plays = {name: Episodes(baselines, policy, episodes, seed) for name, policy in policies.items()}
+    yardstick, first = Yardstick(baselines), next(iter(plays.values()))
+    yardstick.begin(first.state, first.rng)
+    everyone = {name: range(len(role.agents)) for name, role in market.roles.items()}
+    tallies = {name: Tally(yardstick, play.players, everyone) for name, play in plays.items()}
+    for index in range(rounds):
+        for name, play in plays.items():
+            tallies[name].add(play.play_round(), index, rounds)
         if on_round:
-            on_round(done + 1, rounds)
-    return {
-        name: score(market, player.totals, reference.totals, seed, _is_informed(market, player.policy))
-        for name, player in players.items()
-    }
+            on_round(index + 1, rounds)
+
+    results = {}
+    for name, play in plays.items():
+        totals, doubts = tallies[name].totals(), yardstick.doubts()
+        notes = [*_notes(market, policies[name], play.policies), *tallies[name].regrets.notes.values()]
+        if not baselines.is_equilibrium:
+            notes.append("The reference is no equilibrium in this scenario, and has a regret of its own.")
+        elif not doubts and all(own in ("reference", baselines.reference) for own in play.policies.values()):
+            regret = sum(totals[f"{role}.regret"].sum() for role in market.roles)
+            doubts = list(filter(None, [untrusted(regret / max(totals["reference_turnover"].sum(), 1e-12))]))
+        informed = is_informed(market, play.policies)
+        results[name] = score(market.name, totals, everyone, int(seed), informed, notes, doubts)
+    return results
 
 
 def evaluate(
     task: Task, policy: Policy = "reference", episodes: int = 100, seed: int = 0, **overrides: Any
 ) -> Evaluation:
-    """Measure how far a policy is from equilibrium.
+    """Measure how far a policy is from equilibrium. The headline figures sum over all agents of the market.
 
     Args:
         task: A preset's name, the path of a TOML file, or a scenario.
         policy: A baseline's name, a run folder, an object with SB3's `predict`, a function from a batch of
-            observations to a batch of actions, or a dict of these by role. Roles left out play `reference`.
-            A follower's policy is also asked about moves that its leader did not make, so it must keep no
-            state between calls.
+            observations to a batch of actions, or a dict of these by role or by agent. An agent's wins over
+            its role's, and whoever is left out plays `reference`. A role's function gets the row
+            `episode * agents + agent` for each agent, and an agent's gets a row for each episode.
         episodes: How many episodes to play. They are those of `batch_env(task, episodes).reset(seed)`.
         seed: Decides the episodes, which are the same for every policy.
         **overrides: Scenario keys to replace.

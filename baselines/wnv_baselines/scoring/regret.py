@@ -1,97 +1,152 @@
 """How much each agent could have gained in a round by acting otherwise."""
 
-from collections.abc import Callable, Mapping
-from functools import partial
-from typing import NamedTuple
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from wnv_baselines.baselines import Baselines, same_round
 from wnv_baselines.policies.players import reference_players
+from wnv_baselines.scoring import search
 from wnv_env import State
 from wnv_env.arrays import Array
-from wnv_env.rounds import Player, Round
+from wnv_env.rounds import Player, Round, what_if
+
+Scored: TypeAlias = Mapping[str, Sequence[int]]
+"""The agents that are scored: their indices, by role."""
+
+_CELLS_AT_ONCE = 200_000  # of the copies of a batch that answer many "what if"s in one pass
 
 
 class Gains(NamedTuple):
-    """One role's regrets, each of shape `(rows, agents)`."""
+    """One role's regrets, each of shape `(rows, agents)`. Only those of scored agents are right."""
 
     unilateral: Array  # the gain from the best deviation: a term of `nash_conv`
     strict: Array  # the term of `regret`
 
 
-def search(payoff: Callable[[Array], Array], guesses: list[Array], scattered: int, local: int) -> Array:
-    """Return a lower bound on each row's best payoff over the action box.
-
-    It tries `guesses` and `scattered` points of a Latin hypercube, then climbs from the best for `local`
-    steps of a (1+1) evolution strategy with mirrored steps.
-    """
-    rng = np.random.default_rng(0)
-    rows, entries = guesses[0].shape
-    strata = rng.permuted(np.tile(np.linspace(-1.0, 1.0, scattered), (entries, 1)), axis=1).T
-    best, best_payoff = guesses[0], np.full(rows, -np.inf)
-
-    def attempt(actions: Array) -> Array:
-        nonlocal best, best_payoff
-        actions = np.clip(actions, -1.0, 1.0).astype(np.float32)
-        payoffs = payoff(actions)
-        better = payoffs > best_payoff
-        best, best_payoff = np.where(better[:, None], actions, best), np.maximum(payoffs, best_payoff)
-        return better
-
-    for actions in [*guesses, *(np.tile(point, (rows, 1)) for point in strata)]:
-        attempt(actions)
-    stride = np.full((rows, 1), 0.1)
-    for _ in range(local // 2):
-        step = stride * rng.standard_normal(entries)
-        ahead = attempt(best + step)[:, None]
-        back = attempt(best + np.where(ahead, 2.0 * step, -step))[:, None]
-        stride *= np.where(ahead | back, 1.2, 0.5 ** (1.0 / entries))
-    return best_payoff
-
-
 class Regrets:
-    """Measures the rounds of one policy."""
+    """Measures the rounds of one policy.
 
-    def __init__(self, baselines: Baselines, players: Mapping[str, Player]) -> None:
-        self.baselines, self.market, self.players = baselines, baselines.market, players
+    Args:
+        players: Those who can be asked "what if". A leader whose followers are not among them, or answer one
+            question in two ways, is held to its payoff under the reference instead.
+
+    Attributes:
+        notes: For each such leader, a sentence that says so.
+    """
+
+    def __init__(self, baselines: Baselines, players: Mapping[str, Player], scored: Scored) -> None:
+        self.baselines, self.market, self.players, self.scored = baselines, baselines.market, players, scored
         self.reference = reference_players(baselines)
-        self._previous: tuple[State, dict[str, Gains]] | None = None
-        stages = self.market.stages
-        leaders = [agent for role in stages[0] for agent in self.market.roles[role].agents]
+        self.notes: dict[str, str] = {}
+        stages, roles = self.market.stages, self.market.roles
+        leaders = [agent for role in stages[0] for agent in roles[role].agents]
         self._sole_leader = stages[0][0] if len(stages) > 1 and len(leaders) == 1 else None
-        followers = [(players[role], self.reference[role]) for stage in stages[1:] for role in stage]
-        # Against the reference's followers a sole leader's best move is the reference's, which every search
-        # tries. A short search is then only a check on the solver.
-        solved = all(getattr(own, "strategy", None) is reference.strategy for own, reference in followers)
-        slow = any(getattr(own, "is_slow", False) for own, _ in followers)
-        self._search_briefly = slow or (solved and self._sole_leader is not None)
+        self._followers = {
+            role: [later for stage in stages[self.market.stage_of[role] + 1 :] for later in stage]
+            for role in scored
+        }
+        for role, followers in self._followers.items():
+            if any(follower not in players for follower in followers):
+                self._give_up(role, 'You play its followers too, so they cannot be asked "what if"')
+        self._previous: tuple[State, dict[str, Gains]] | None = None
+        self._found: dict[tuple[str, int], Array] = {}
 
-    def __call__(self, played: Round) -> dict[str, Gains]:
-        """Return each role's regrets in a round."""
-        if self._previous is None or not same_round(played.cleared, self._previous[0]):
-            stages = enumerate(self.market.stages)
-            gains = {role: self._gains(played, index, role) for index, stage in stages for role in stage}
+    def __call__(self, played: Round, index: int, reference: Callable[[], State]) -> dict[str, Gains]:
+        """Return the regrets in round `index`. `reference()` gives it as the reference would clear it."""
+        if index == 0:
+            self._previous, self._found = None, {}
+        if self._previous is not None and same_round(played.cleared, self._previous[0]):
+            return self._previous[1]
+        gains = {role: self._gains(played, role, reference) for role in self.scored}
+        remembers = any(getattr(player, "has_memory", False) for player in self.players.values())
+        if self._found and not remembers:  # a search is worth sparing when the round repeats
             self._previous = played.cleared, gains
-        return self._previous[1]
+        return gains
 
-    def _gains(self, played: Round, stage: int, role: str) -> Gains:
-        market, payoffs = self.market, played.cleared[f"{role}.reward"]
-        is_last = stage == len(market.stages) - 1
-        moves = self.baselines.best_responses(played.cleared, role) if is_last else None
-        guess = (
-            self.reference[role](played.states[stage])
-            if moves is None
-            else market.roles[role].to_actions(moves)
+    def _give_up(self, role: str, why: str) -> None:
+        self.notes[role] = (
+            f"The regret of {role} is its shortfall from the reference's payoff, and `nash_conv` leaves it "
+            f"out. {why}."
         )
-        effort = (4, 8) if self._search_briefly and not is_last else (33, 32 * min(guess.shape[2], 6))
-        best = payoffs.copy()
-        for agent in range(payoffs.shape[1]):
-            payoff = partial(played.payoff_if, role, agent, players=self.players)
-            guesses = [played.actions[role][:, agent], guess[:, agent]]
-            found = search(payoff, guesses, *effort) if moves is None else payoff(guess[:, agent])
-            best[:, agent] = np.maximum(best[:, agent], found)
-        ideal = self.baselines.ideal_payoffs(played.cleared, role) if is_last else None
-        if role == self._sole_leader:
-            ideal = Round.play(market, played.states[0], self.reference).cleared[f"{role}.reward"]
-        return Gains(best - payoffs, (best if ideal is None else np.maximum(best, ideal)) - payoffs)
+
+    def _gains(self, played: Round, role: str, reference: Callable[[], State]) -> Gains:
+        own = self.market.roles[role]
+        payoffs = played.cleared[own.reward_key]
+        if self._followers[role]:
+            best = payoffs if role in self.notes else self._search(played, role)
+            is_held = role == self._sole_leader or role in self.notes
+            ideal = reference()[own.reward_key] if is_held else None
+        else:
+            moves = self.baselines.best_responses(played.cleared, role)
+            best = self._search(played, role) if moves is None else self._respond(played, role, moves)
+            ideal = self.baselines.ideal_payoffs(played.cleared, role)
+        unilateral = np.maximum(best - payoffs, 0.0)
+        return Gains(unilateral, unilateral if ideal is None else np.maximum(unilateral, ideal - payoffs))
+
+    def _respond(self, played: Round, role: str, moves: Array) -> Array:
+        return played.payoffs_alone(role, self.market.roles[role].to_actions(moves), {}, self.scored[role])
+
+    def _search(self, played: Round, role: str) -> Array:
+        """Return the best payoffs that a search finds, or those played if followers cannot be relied on."""
+        payoffs = played.cleared[self.market.roles[role].reward_key]
+        followers: dict[str, Any] = {later: self.players[later] for later in self._followers[role]}
+        may_vary = [later for later, player in followers.items() if getattr(player, "may_vary", False)]
+        # Against the reference's followers a sole leader's best move is the reference's.
+        is_brief = any(getattr(player, "is_slow", False) for player in followers.values()) or (
+            role == self._sole_leader
+            and all(
+                getattr(own, "strategy", None) is self.reference[later].strategy
+                for later, own in followers.items()
+            )
+        )
+        best, varies = payoffs.copy(), any(self._answers_otherwise(played, later) for later in may_vary)
+        solved = self.reference[role](played.states[self.market.stage_of[role]])
+        for agent in () if varies else self.scored[role]:
+            ask = _many_at_once(played, role, agent, self.players)
+            guesses = [played.actions[role][:, agent], solved[:, agent]]
+            guesses.append(self._found.get((role, agent), guesses[0]))
+            found = search.check(ask, solved[:, agent]) if is_brief else search.search(ask, guesses)
+            self._found[role, agent], best[:, agent] = found
+            if may_vary:  # a follower that seldom samples shows it here: luck does not repeat
+                again = played.payoff_if(role, agent, found.actions, self.players)
+                varies |= not np.allclose(again, found.payoffs, rtol=1e-6, atol=1e-12)
+        if varies:
+            self._give_up(
+                role,
+                f"The policy for {' or '.join(may_vary)} answers one question in two ways: it samples its "
+                "actions, or keeps a memory of its own",
+            )
+        return payoffs if varies else best
+
+    def _answers_otherwise(self, played: Round, role: str) -> bool:
+        again = what_if(self.players[role])(played.states[self.market.stage_of[role]])
+        return not np.allclose(again, played.actions[role], rtol=0.0, atol=1e-6)
+
+
+def _many_at_once(played: Round, role: str, agent: int, players: Mapping[str, Player]) -> search.Payoffs:
+    """Return an agent's payoffs as a function of many actions, which copies of the round play at once."""
+    rows, copies = len(played.cleared["round"]), {1: played}
+    most = min(max(_CELLS_AT_ONCE // (rows * played.market.scenario.cells()), 1), search.WIDTH)
+
+    def payoffs(points: Array) -> Array:
+        results = []
+        for first in range(0, len(points), most):
+            part = points[first : first + most]
+            if len(part) not in copies:
+                copies[len(part)] = played.repeated(len(part))
+            results.append(copies[len(part)].payoff_if(role, agent, part.reshape(-1, part.shape[2]), players))
+        return np.concatenate(results).reshape(len(points), rows)
+
+    return payoffs
+
+
+def hindsight_regrets(baselines: Baselines, rounds: Sequence[State], scored: Scored) -> dict[str, Gains]:
+    """Return the regrets of whole episodes, from their cleared rounds."""
+    gains = {}
+    for role in scored:
+        earned = np.sum([cleared[baselines.market.roles[role].reward_key] for cleared in rounds], axis=0)
+        regret = np.maximum(baselines.best_in_hindsight(rounds, role) - earned, 0.0)
+        gains[role] = Gains(regret, regret)
+    return gains

@@ -1,15 +1,26 @@
 """From each episode's totals to figures with confidence intervals."""
 
-from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict, dataclass, field
 from typing import Any, TypeAlias
 
 import numpy as np
 
-from wnv_env import Market
+from wnv_baselines.scoring.regret import Scored
+from wnv_baselines.scoring.tally import Totals
+from wnv_baselines.scoring.yardstick import least_turnover
 from wnv_env.arrays import Array
 
 Interval: TypeAlias = list[float] | None
+Ratios: TypeAlias = dict[str, tuple[Array, Array]]
+
+REGRETS = ("regret", "settled_regret", "nash_conv")
+HARDLY_TRADES = "The market hardly trades, even under the reference, so its figures mean nothing."
+
+
+class ScoreWarning(UserWarning):
+    """A result's figures cannot be trusted. Its `notes` hold the same sentence."""
 
 
 @dataclass(frozen=True)
@@ -17,7 +28,8 @@ class Evaluation:
     """A policy's scores. Regrets are fractions of the reference's turnover in the same episodes.
 
     Attributes:
-        informed: Whether any role reads more than its agents know.
+        seed: The seed of the episodes, or None for those of `score_episodes`.
+        informed: Whether any agent is played by a baseline that reads more than the agent knows.
         regret: What agents could have gained by deviating, with refusals to trade counted too.
         settled_regret: `regret` over the second half of each episode.
         nash_conv: What agents could have gained by deviating alone.
@@ -30,12 +42,15 @@ class Evaluation:
         roles: For each role, its part of the three regrets, one agent's mean `payoff` in a round, the
             `reference_payoff`, their difference `payoff_gap`, and their own `ci95`.
         ci95: Each figure's 95% interval over episodes, or None after a single episode.
+        agents: The figures of `roles` for each agent, and the market's own, such as a slice's mean delay.
+        scored: The agents over which the three regrets sum.
+        notes: What a reader must know about these figures.
     """
 
     market: str
     episodes: int
     rounds: int
-    seed: int
+    seed: int | None
     informed: bool
     regret: float
     settled_regret: float
@@ -48,68 +63,118 @@ class Evaluation:
     utilisation: float
     roles: dict[str, dict[str, Any]]
     ci95: dict[str, Interval]
+    agents: dict[str, dict[str, Any]] = field(default_factory=dict)
+    scored: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the scores as plain data, fit for JSON."""
         return asdict(self)
 
 
-def jain_fairness(holdings: Array) -> Array:
-    """Return Jain's index of each row: 1 when all hold the same, nothing included."""
-    squares = (holdings**2).sum(axis=1) * holdings.shape[1]
-    return np.where(squares > 0.0, holdings.sum(axis=1) ** 2 / np.maximum(squares, 1e-300), 1.0)
+def warn_of(doubts: Iterable[str]) -> None:
+    """Raise a warning for each reason not to trust a result."""
+    for doubt in doubts:
+        warnings.warn(doubt, ScoreWarning, stacklevel=3)
 
 
-def estimate(totals: Array, per: Array | float = 1.0) -> tuple[float, Interval]:
-    """Return `Σ totals / Σ per` over independent samples, and its 95% interval by Student's t."""
+def _estimates(totals: Array, per: Array, nonnegative: bool) -> list[tuple[float, Interval]]:
+    """Do what `estimate` does, for each column of `totals`."""
     from scipy.special import stdtrit  # SciPy is slow to import, and `solve` does not need it
 
-    scale = np.broadcast_to(per, totals.shape)
-    ratio = float(totals.sum() / scale.sum())
-    if len(totals) < 2:
-        return ratio, None
-    error = np.std(totals - ratio * scale, ddof=1) / np.sqrt(len(totals)) / scale.mean()
-    half_width = float(stdtrit(len(totals) - 1, 0.975) * error)
-    return ratio, [ratio - half_width, ratio + half_width]
+    count = len(totals)
+    ratios = totals.sum(axis=0) / per.sum(axis=0)
+    if count < 2:
+        return [(ratio, None) for ratio in ratios.tolist()]
+    errors = np.std(totals - ratios * per, axis=0, ddof=1) / np.sqrt(count) / per.mean(axis=0)
+    widths = stdtrit(count - 1, 0.975) * errors
+    ends = ratios - widths, ratios + widths
+    if nonnegative:
+        factors = np.exp(np.minimum(widths / np.maximum(ratios, 1e-300), 30.0))
+        ends = ratios / factors, ratios * factors
+    return list(zip(ratios.tolist(), np.stack(ends, axis=1).tolist(), strict=True))
 
 
-def _with_intervals(ratios: Mapping[str, tuple[Array, Array | float]]) -> dict[str, Any]:
-    estimates = {name: estimate(*ratio) for name, ratio in ratios.items()}
-    intervals = {name: interval for name, (_, interval) in estimates.items()}
-    return {name: value for name, (value, _) in estimates.items()} | {"ci95": intervals}
+def estimate(totals: Array, per: Array | float = 1.0, nonnegative: bool = False) -> tuple[float, Interval]:
+    """Return `Σ totals / Σ per` over independent samples, and its 95% interval by Student's t.
+
+    With `nonnegative`, the interval is that of the ratio's logarithm, so it cannot reach below zero.
+    """
+    return _estimates(totals[:, None], np.broadcast_to(per, totals.shape)[:, None], nonnegative)[0]
+
+
+def _with_intervals(ratios: Ratios) -> list[dict[str, Any]]:
+    """Return the figures of each column, from numerators and denominators with a row for each episode."""
+    found = {name: _estimates(*ratio, name in REGRETS) for name, ratio in ratios.items()}
+    return [
+        {name: own[column][0] for name, own in found.items()}
+        | {"ci95": {name: own[column][1] for name, own in found.items()}}
+        for column in range(len(found["regret"]))
+    ]
+
+
+def _own_ratios(totals: Totals, role: str, agents: Sequence[int]) -> Ratios:
+    """Return the ratios of a role's agents, with a column for each."""
+    own = {name: totals[f"{role}.{name}"][:, agents] for name in ("payoff", "reference_payoff")}
+    own["payoff_gap"] = own["payoff"] - own["reference_payoff"]
+    ratios = {}
+    for name, key, half in zip(REGRETS, ("regret", "regret", "nash_conv"), ("", ".settled", ""), strict=True):
+        floor = least_turnover(totals[f"reference_welfare{half}"])
+        scale = np.maximum(totals[f"reference_turnover{half}"], floor)
+        ratios[name] = totals[f"{role}.{key}{half}"][:, agents], scale[:, None]
+    return ratios | {name: (values, totals["rounds"][:, None]) for name, values in own.items()}
+
+
+def _add_service(figures: dict[str, Any], totals: Totals, role: str, agent: int) -> None:
+    """Add the ratios of `Market.service`. One without a denominator, as a delay without traffic, is None."""
+    for key in filter(lambda key: key.startswith(f"{role}.above."), totals):
+        name = key.removeprefix(f"{role}.above.")
+        above, below = totals[key][:, agent], totals[f"{role}.below.{name}"][:, agent]
+        figures[name], figures["ci95"][name] = estimate(above, below) if below.sum() else (None, None)
 
 
 def score(
-    market: Market, totals: Mapping[str, Array], reference: Mapping[str, Array], seed: int, informed: bool
+    market: str,
+    totals: Totals,
+    scored: Scored,
+    seed: int | None,
+    informed: bool,
+    notes: Sequence[str],
+    doubts: Sequence[str],
 ) -> Evaluation:
-    """Return the evaluation of a policy with these totals for each episode, beside the reference's."""
-    rounds = market.scenario.rounds
-
-    def regrets(roles: list[str]) -> dict[str, tuple[Array, Array | float]]:
-        ratios: dict[str, tuple[Array, Array | float]] = {}
-        for name, key, half in [
-            ("regret", "regret", ""),
-            ("settled_regret", "regret", ".settled"),
-            ("nash_conv", "nash_conv", ""),
-        ]:
-            # Where the reference hardly trades, a floor keeps rounding errors from counting as regret.
-            floor = 1e-6 * np.abs(reference[f"welfare{half}"]) + 1e-12
-            gains = np.sum([totals[f"{role}.{key}{half}"] for role in roles], axis=0)
-            ratios[name] = gains, np.maximum(reference[f"turnover{half}"], floor)
-        return ratios
-
-    roles = {}
-    for role in market.roles:
-        own, ideal = totals[f"{role}.payoff"], reference[f"{role}.payoff"]
-        payoffs = {
-            "payoff": (own, rounds),
-            "reference_payoff": (ideal, rounds),
-            "payoff_gap": (own - ideal, rounds),
+    """Return the evaluation of the `scored` agents. `doubts` are raised as warnings, and join the `notes`."""
+    roles, agents, summed = {}, {}, []
+    for role, indices in scored.items():
+        ratios = _own_ratios(totals, role, list(indices))
+        for index, figures in zip(indices, _with_intervals(ratios), strict=True):
+            _add_service(figures, totals, role, index)
+            agents[f"{role}_{index}"] = figures
+        pooled = {
+            name: ((np.sum if name in REGRETS else np.mean)(above, axis=1, keepdims=True), below)
+            for name, (above, below) in ratios.items()
         }
-        roles[role] = _with_intervals({**regrets([role]), **payoffs})
-    ratios = regrets(list(market.roles))
-    ratios |= {name: (totals[name], rounds) for name in ("welfare", "revenue", "fairness", "utilisation")}
-    ratios["turnover"] = reference["turnover"], rounds
-    ratios["welfare_lost"] = reference["welfare"] - totals["welfare"], np.abs(reference["welfare"]) + 1e-12
-    episodes = len(totals["welfare"])
-    return Evaluation(market.name, episodes, rounds, seed, informed, roles=roles, **_with_intervals(ratios))
+        roles[role] = _with_intervals(pooled)[0]
+        summed.append(pooled)
+    whole: Ratios = {
+        name: (np.sum([own[name][0] for own in summed], axis=0), summed[0][name][1]) for name in REGRETS
+    }
+    column: Mapping[str, Array] = {name: values[:, None] for name, values in totals.items()}
+    ideal, rounds = column["reference_welfare"], column["rounds"]
+    whole |= {name: (column[name], rounds) for name in ("welfare", "revenue", "fairness", "utilisation")}
+    whole["turnover"] = column["reference_turnover"], rounds
+    whole["welfare_lost"] = ideal - column["welfare"], np.abs(ideal) + 1e-12
+    if column["reference_turnover"].sum() <= least_turnover(ideal).sum():
+        doubts = [HARDLY_TRADES]
+    warn_of(doubts)
+    return Evaluation(
+        market,
+        len(rounds),
+        round(float(rounds.mean())),
+        seed,
+        informed,
+        roles=roles,
+        agents=agents,
+        scored=list(agents),
+        notes=list(dict.fromkeys([*doubts, *notes])),
+        **_with_intervals(whole)[0],
+    )

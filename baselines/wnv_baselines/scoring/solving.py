@@ -1,4 +1,4 @@
-"""One clearing of a market under a baseline, in physical units."""
+"""One clearing of a market under a policy, in physical units."""
 
 from copy import deepcopy
 from dataclasses import dataclass
@@ -6,12 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from wnv_baselines.policies import check_baseline, make_players
+from wnv_baselines.policies import Policy, assign, make_players
 from wnv_baselines.registry import baselines_of
-from wnv_baselines.scoring.scores import jain_fairness
-from wnv_env import BatchEnv
+from wnv_baselines.scoring.scores import HARDLY_TRADES, warn_of
+from wnv_baselines.scoring.tally import round_totals
+from wnv_baselines.scoring.yardstick import least_turnover
+from wnv_env import BatchEnv, InputError
 from wnv_env.rounds import Round
 from wnv_env.tasks import Task, load_market
+from wnv_env.views.base import refuse_options
 
 MAX_ITERATIONS = 500
 
@@ -38,47 +41,50 @@ def _plain(value: Any) -> Any:
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
 
 
-def solve(task: Task, baseline: str = "reference", seed: int = 0, **overrides: Any) -> Solution:
-    """Clear the first round of an episode under a baseline.
+def solve(
+    task: Task, baseline: Policy = "reference", seed: int = 0, *, policy: Policy = None, **overrides: Any
+) -> Solution:
+    """Clear the first round of an episode under a policy.
 
     An iterative baseline plays on, with the network held still, until it converges or 500 rounds have
-    passed. Its outcome is that of the last round, and also has `rounds` and `converged`.
+    passed. Its outcome is that of the last round, and also has `rounds` and `converged`. An outcome that
+    cannot be trusted has `notes`.
 
     Args:
         task: A preset's name, the path of a TOML file, or a scenario.
-        baseline: A name from `list_baselines`, or `"reference"`.
+        baseline: A name from `list_baselines`, `"reference"`, or any other policy that `evaluate` takes.
         seed: Decides whatever the scenario leaves to chance, as in `reset(seed)`.
+        policy: Another name for `baseline`.
         **overrides: Scenario keys to replace.
     """
+    if policy is not None and baseline != "reference":
+        raise InputError("`policy` is another name for `baseline`: give only one of the two.")
+    refuse_options(overrides, "`solve`")
     market = load_market(task, **overrides)
-    check_baseline(market, baseline)
-    baselines = baselines_of(market)
-    name = baselines.reference if baseline == "reference" else baseline
-    players = make_players(market, name, baselines, dtype=np.float64)
+    baselines, chosen = baselines_of(market), assign(market, baseline if policy is None else policy)
+    used = [own if isinstance(own, str) else "policy" for own in chosen.values()]
+    names = {baselines.reference if name == "reference" else name for name in used}
+    players = make_players(market, chosen, baselines, dtype=np.float64)
     batch = BatchEnv(market)
     batch.begin(seed)
     cleared = Round.play(market, batch.state, players).cleared
     progress: dict[str, Any] = {}
-    if name in baselines.table and (has_converged := baselines.table[name].has_converged):
+    if tests := [
+        test for name in names & baselines.table.keys() if (test := baselines.table[name].has_converged)
+    ]:
         market.network.changes = False
         progress = {"rounds": 1, "converged": False}
         while not progress["converged"] and progress["rounds"] < MAX_ITERATIONS:
-            before, cleared = (
-                cleared,
-                Round.play(market, market.next_round(cleared, batch.rng), players).cleared,
-            )
-            progress = {
-                "rounds": progress["rounds"] + 1,
-                "converged": has_converged(baselines, before, cleared),
-            }
-    measures = market.measures(cleared)
-    totals = {
-        "welfare": measures.welfare[0],
-        "revenue": measures.revenue[0],
-        "turnover": measures.turnover[0],
-        "fairness": jain_fairness(measures.holdings)[0],
-        "utilisation": measures.holdings[0].sum(),
-    }
-    return Solution(
-        _plain({"market": market.name, "baseline": name} | progress | totals | market.report(cleared))
-    )
+            before = cleared
+            cleared = Round.play(market, market.next_round(before, batch.rng), players).cleared
+            progress["rounds"] += 1
+            progress["converged"] = all(test(baselines, before, cleared) for test in tests)
+    totals = {name: values[0] for name, values in round_totals(market.measures(cleared)).items()}
+    doubts = []
+    if names == {baselines.reference}:
+        is_idle = totals["turnover"] <= least_turnover(totals["welfare"]) and not baselines.in_hindsight
+        doubts = list(filter(None, [baselines.caveat(batch.state), HARDLY_TRADES if is_idle else None]))
+        warn_of(doubts)
+    outcome = {"market": market.name, "baseline": names.pop() if len(names) == 1 else "policy"}
+    notes = {"notes": doubts} if doubts else {}
+    return Solution(_plain(outcome | progress | totals | market.report(cleared) | notes))

@@ -1,0 +1,81 @@
+"""Check that a trained model is being used as it was trained."""
+
+import warnings
+from typing import Any
+
+import gymnasium
+import numpy as np
+from gymnasium.spaces import Box
+
+from wnv_baselines.unwrapping import layers
+from wnv_env import Market
+from wnv_env.roles import FEATURE_BOUND
+from wnv_env.views.actions import Actions, GridActions
+from wnv_env.views.seats import SeatView
+
+SCORE_INSIDE = (
+    "If it was trained under wrappers, `bins` or `pad`, play it in that environment, made with "
+    "`metrics=True`, and call wnv_baselines.score_episodes(env)."
+)
+_TRANSFORMS = (
+    gymnasium.ObservationWrapper,
+    gymnasium.ActionWrapper,
+    gymnasium.wrappers.MaxAndSkipObservation,
+)
+
+
+def _is_box(space: Any, size: int, bound: float) -> bool:
+    """Return whether a space is ours, as far as it says what it is."""
+    if not isinstance(space, gymnasium.Space):
+        return getattr(space, "shape", None) in (None, (size,))
+    is_same_shape = isinstance(space, Box) and space.shape == (size,)
+    return is_same_shape and bool(np.all(space.low == -bound) and np.all(space.high == bound))  # type: ignore[attr-defined]
+
+
+def grid_of(model: Any, form: Actions | None) -> GridActions | None:
+    """Return an environment's grid, if its indices are the model's actions."""
+    return (
+        form if isinstance(form, GridActions) and getattr(model, "action_space", None) == form.space else None
+    )
+
+
+def misfit(model: Any, market: Market, role: str, form: Actions | None) -> str | None:
+    """Say how a model's spaces differ from a role's, if they do."""
+    features, entries = len(market.roles[role].features), len(market.roles[role].moves)
+    observations, actions = (getattr(model, name, None) for name in ("observation_space", "action_space"))
+    if not _is_box(observations, features, FEATURE_BOUND):
+        return (
+            f"takes observations in {observations!s:.80}, but {role} has {features} features "
+            f"within ±{FEATURE_BOUND:.0f}"
+        )
+    if not _is_box(actions, entries, 1.0) and grid_of(model, form) is None:
+        return f"gives actions in {actions!s:.80}, but those of {role} are in Box(-1, 1, ({entries},))"
+    return None
+
+
+def _training_layers(model: Any) -> list[Any]:
+    return list(layers(model.get_env())) if hasattr(model, "get_env") else []
+
+
+def warn_of_lost_preprocessing(model: Any, who: str) -> None:
+    """Warn if a model was trained behind something that leaves its spaces alone, and that we cannot apply."""
+    if getattr(model, "_last_original_obs", None) is not None and model.get_vec_normalize_env() is None:
+        warnings.warn(
+            f"The model for {who} was trained under VecNormalize, but has none attached, so it is fed raw "
+            "observations. Load it with `env=VecNormalize.load(path, venv)`.",
+            stacklevel=2,
+        )
+    wrappers = {type(layer).__name__ for layer in _training_layers(model) if isinstance(layer, _TRANSFORMS)}
+    if wrappers:
+        warnings.warn(
+            f"The model for {who} was trained under {', '.join(sorted(wrappers))}, which is not applied "
+            f"here. {SCORE_INSIDE}",
+            stacklevel=2,
+        )
+
+
+def trained_seat(model: Any) -> str | None:
+    """Return the agent in whose seat alone a model was trained, if its environment is still attached."""
+    seats = [layer.seats for layer in _training_layers(model) if isinstance(layer, SeatView)]
+    names = {own.agent is not None and own.batch.agents[own.role][own.agent] for own in seats}
+    return (names.pop() or None) if len(names) == 1 else None

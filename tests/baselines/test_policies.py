@@ -1,0 +1,224 @@
+"""Every kind of policy is scored rightly, or gets a message that names the cause."""
+
+import warnings
+
+import gymnasium
+import numpy as np
+import pytest
+from gymnasium import wrappers
+from stable_baselines3 import DQN, PPO
+from stable_baselines3.common.vec_env import DummyVecEnv, VecFrameStack, VecNormalize
+
+import wnv_env
+from wnv_baselines import ScoreWarning, evaluate, list_baselines, make_policy, score_episodes, solve, trace
+from wnv_env import InputError
+
+TASK, ROUNDS = "kelly/varied", 4
+
+
+def seat(role="Mvno", **options):
+    return gymnasium.make(f"wnv/Kelly{role}-v0", scenario="varied", rounds=ROUNDS, metrics=True, **options)
+
+
+def ppo(env, kind=PPO, policy="MlpPolicy"):
+    """Return a model that has seen some steps, and whose actions depend strongly on what it is fed."""
+    model = kind(policy, env, n_steps=16, batch_size=16, n_epochs=1, seed=0, device="cpu").learn(16)
+    model.policy.action_net.weight.data *= 60.0
+    return model
+
+
+def score_by_play(model, env, seed=5):
+    """Play one episode as SB3's documentation says, and score it from inside."""
+    env.seed(seed)
+    observations, state, starts = env.reset(), None, np.ones(1, bool)
+    for _ in range(ROUNDS):
+        actions, state = model.predict(observations, state, starts, deterministic=True)
+        observations, _, starts, _ = env.step(actions)
+    return score_episodes(env, last=1).regret
+
+
+def own_regret(policy, seed=5):
+    return evaluate(TASK, {"mvno_0": policy}, 1, seed, rounds=ROUNDS).agents["mvno_0"]["regret"]
+
+
+def level(value):
+    return lambda observations: np.full((len(observations), 1), value)
+
+
+def test_an_agents_policy_wins_over_its_roles_and_rows_come_in_order():
+    seen = {}
+
+    def record(name, value):
+        return lambda observations: level(value)(seen.setdefault(name, observations))
+
+    policy = {"mvno_2": record("agent", 0.5), "mvno": record("role", -0.5), "mvno_3": "constant"}
+    scores = evaluate("kelly/classic", policy, 3, rounds=1)
+    batch = wnv_env.batch_env("kelly/classic", 3)
+    observations = batch.reset(0)["mvno"]
+    assert np.array_equal(seen["role"].reshape(observations.shape), observations)
+    assert np.array_equal(seen["agent"], observations[:, 2])
+    actions = make_policy("constant", batch)(None)["mvno"]
+    actions[:, :3, 0] = -0.5, -0.5, 0.5
+    payoffs = batch.step({"mvno": actions})[1]["mvno"].mean(axis=0)
+    assert [own["payoff"] for own in scores.agents.values()] == pytest.approx(payoffs)
+    assert scores.regret == pytest.approx(sum(scores.agents[name]["regret"] for name in scores.scored))
+    assert not scores.informed
+
+
+@pytest.mark.parametrize(
+    "wrap",
+    [
+        lambda env: wrappers.DiscretizeAction(env, 5, multidiscrete=True),
+        lambda env: wrappers.RescaleAction(env, 0.0, 1.0),
+        lambda env: wrappers.NormalizeObservation(env),
+        lambda env: VecFrameStack(DummyVecEnv([lambda: env]), 4),
+    ],
+)
+def test_a_model_with_other_spaces_is_refused_and_can_be_scored_inside(wrap):
+    model = ppo(wrap(seat()))
+    for call in (
+        lambda: evaluate(TASK, model),
+        lambda: evaluate(TASK, {"mvno_0": model}),
+        lambda: make_policy({"mvno": model}, seat()),
+        lambda: seat(others={"mvno": model}),
+    ):
+        with pytest.raises(InputError, match=r"metrics=True.*score_episodes"):
+            call()
+    assert score_by_play(model, model.get_env()) > 0.0
+
+
+def test_a_wrapper_that_keeps_the_spaces_gets_a_warning():
+    model = ppo(wrappers.TransformObservation(seat(), lambda observation: -observation, None))
+    with pytest.warns(UserWarning, match="TransformObservation, which is not applied"):
+        own_regret(model)
+    with pytest.warns(UserWarning, match="RescaleAction would read them otherwise"):
+        make_policy("reference", wrappers.RescaleAction(seat(), 0.0, 1.0))
+
+
+def test_an_attached_normaliser_is_applied_and_a_lost_one_is_missed(tmp_path):
+    env = VecNormalize(DummyVecEnv([seat]))
+    model = ppo(env)
+    env.training, mean = False, env.obs_rms.mean.copy()
+    assert own_regret(model) == pytest.approx(score_by_play(model, env), rel=1e-4)
+    assert np.array_equal(env.obs_rms.mean, mean)
+    model.save(tmp_path / "model")
+    with pytest.warns(UserWarning, match="trained under VecNormalize, but has none attached"):
+        assert own_regret(PPO.load(tmp_path / "model", device="cpu")) != pytest.approx(
+            own_regret(model), rel=0.01
+        )
+
+
+@pytest.mark.extra("dev")
+def test_a_recurrent_model_keeps_its_memory():
+    from sb3_contrib import RecurrentPPO
+
+    model = ppo(DummyVecEnv([seat]), RecurrentPPO, "MlpLstmPolicy")
+    forgetful = own_regret(lambda observations: model.predict(observations, deterministic=True)[0])
+    assert own_regret(model) == pytest.approx(score_by_play(model, model.get_env()), rel=1e-4)
+    assert own_regret(model) != pytest.approx(forgetful, rel=0.01)
+
+
+class Summing:
+    """Bids by the sum of the penalties that it has seen, and writes into the state that it is given."""
+
+    def predict(self, observations, state=None, episode_start=None, deterministic=False):
+        state = np.zeros((len(observations), 1)) if state is None else state
+        state[episode_start] = 0.0
+        state += 0.1 + 0.2 * observations[:, 5:6]
+        return np.tanh(state), state
+
+
+def test_a_what_if_never_changes_a_memory():
+    scores = evaluate(TASK, {"mvno": Summing()}, 2, rounds=ROUNDS)
+    batch, model, state, payoffs = wnv_env.batch_env(TASK, 2, rounds=ROUNDS), Summing(), None, []
+    batch.reset(0)
+    leader = make_policy("reference", batch)
+    while not batch.truncated:
+        observations = batch.step(leader(None))[0]["mvno"]
+        actions, state = model.predict(observations.reshape(8, -1), state, np.full(8, state is None))
+        payoffs.append(batch.step({"mvno": actions.reshape(2, 4, 1)})[1]["mvno"])
+    assert scores.roles["mvno"]["payoff"] == pytest.approx(np.mean(payoffs))
+    assert scores.roles["inp"]["nash_conv"] > 0.0
+    assert not scores.notes
+
+
+def test_opponents_forget_at_a_reset():
+    env, returns = seat("Inp", others={"mvno": Summing()}), []
+    for _ in range(2):
+        env.reset(seed=0)
+        returns.append([env.step(np.zeros(4))[1] for _ in range(ROUNDS)])
+    assert returns[0] == returns[1]
+    assert len(set(returns[0])) == ROUNDS
+
+
+@pytest.mark.parametrize("chance", [1.0, 0.02])
+@pytest.mark.parametrize("name", ["mvno", "mvno_1"])
+def test_a_follower_that_samples_is_not_searched_over(name, chance):
+    rng = np.random.default_rng(0)
+
+    def sampling(observations):
+        shape = len(observations), 1
+        return np.where(rng.random(shape) < chance, rng.uniform(-1, 1, shape), 0.0)
+
+    scores = evaluate(TASK, {"mvno": level(0.0), name: sampling}, 3, rounds=2)
+    assert scores.roles["inp"]["nash_conv"] == 0.0
+    assert scores.roles["inp"]["regret"] == pytest.approx(
+        -scores.roles["inp"]["payoff_gap"] / scores.turnover
+    )
+    assert any("shortfall" in note and "two ways" in note for note in scores.notes)
+
+
+def test_one_trained_seat_is_not_copied_without_a_word():
+    model = ppo(seat(agent=2))
+    with pytest.warns(UserWarning, match=r"seat of mvno_2 alone.*\{'mvno_2': model\}"):
+        scores = evaluate(TASK, model, 1, rounds=1)
+    assert "plays all 4 agents" in scores.notes[0]
+
+
+def test_a_model_trained_on_bins_plays_in_an_environment_with_them():
+    env = seat(bins=7)
+    model = DQN("MlpPolicy", env, seed=0, device="cpu")
+    observation, _ = env.reset(seed=0)
+    assert make_policy({"mvno": model}, env)(observation) == model.predict(observation, deterministic=True)[0]
+
+
+def test_actions_far_outside_the_box_get_one_warning():
+    with pytest.warns(UserWarning, match="far outside the box") as caught:
+        evaluate(TASK, {"mvno": level(7.5)}, 2, rounds=3)
+    assert len(caught) == 1
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        evaluate(TASK, {"mvno": level(1.1)}, 2, rounds=3)
+
+
+def test_solve_takes_any_policy():
+    policy = {"mvno": level(0.25), "mvno_1": "constant"}
+    outcome, agents = solve(TASK, policy, seed=2), trace(TASK, policy, seed=2, rounds=1)["agents"]
+    assert [own["payoff"] for own in outcome["operators"]] == pytest.approx(agents["payoff"][1:], rel=1e-5)
+    assert solve(TASK, policy=policy, seed=2) == outcome
+    assert solve(TASK, {"inp": "gkm_iterative"})["converged"]
+
+
+@pytest.mark.parametrize("snr_db", [-150, -100, -80, -60, -40, -20, 0, 60, 150])
+@pytest.mark.parametrize("market", wnv_env.registry.market_names())
+def test_the_reference_has_no_regret_or_the_result_warns(market, snr_db):
+    keys = {"measured": {"snr": {"values": [float(snr_db)]}}, "rounds": 2}
+    for policy in ("reference", "constant") if snr_db == -80 else ("reference",):
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", ScoreWarning)
+            scores = evaluate(f"{market}/varied", policy, 2, **keys)
+        if policy == "reference":
+            is_doubtful = any("hardly trades" in note for note in scores.notes)
+            assert is_doubtful or scores.regret < 1e-4
+        assert [str(each.message) for each in caught if each.category is ScoreWarning] == scores.notes
+        assert bool(scores.notes) == is_doubtful
+
+
+@pytest.mark.parametrize("task", wnv_env.list_tasks())
+def test_no_preset_draws_a_warning_and_no_interval_is_negative(task):
+    assert "random" in list_baselines(task.partition("/")[0])
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        scores = evaluate(task, "random", 2, rounds=2)
+    for figures in (scores.to_dict(), *scores.agents.values()):
+        assert 0.0 <= figures["ci95"]["regret"][0] <= figures["regret"] <= figures["ci95"]["regret"][1]
