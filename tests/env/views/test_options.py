@@ -134,7 +134,7 @@ def test_a_bad_index_names_the_agent_and_changes_nothing(action):
     env = make("parallel", "kelly/classic", bins=9)
     env.reset(seed=0)
     state = env.batch.state
-    with pytest.raises(InputError, match="mvno_2.*from 0 to 8"):
+    with pytest.raises(InputError, match=r"mvno_2.*from 0 to 8"):
         env.step(dict.fromkeys(env.agents, 0) | {"mvno_2": action})
     assert env.batch.state is state
 
