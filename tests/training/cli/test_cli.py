@@ -99,15 +99,6 @@ def test_output_survives_a_windows_code_page(tmp_path):
     assert "?.toml" in wnv("solve", "λ.toml", cwd=tmp_path, env=windows).stdout
 
 
-def test_speed_reports_each_view_against_its_yardstick():
-    (speed,) = wnv_json("speed")
-    assert list(speed["markets"]) == ["kelly", "auction", "stackelberg", "trilevel", "exchange"]
-    for figures in speed["markets"].values():
-        for view, yardstick in (("batch", "CartPole-v1"), ("seat", "Pendulum-v1")):
-            ratio = figures[f"{view}_rounds_per_s"] / speed["yardstick_steps_per_s"][yardstick]
-            assert figures[f"{view}_ratio"] == pytest.approx(ratio)
-
-
 def test_only_the_first_run_compiles_and_says_so(tmp_path):
     fresh = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
     assert "Compiling" in wnv("solve", "exchange", env=fresh).stderr

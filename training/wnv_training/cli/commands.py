@@ -286,18 +286,25 @@ def play(
 
 
 @app.command()
-def speed(as_json: Json = False) -> None:
+def speed(
+    tasks: Annotated[
+        list[str] | None,
+        Argument(help="Markets or presets. By default, paper, varied and dynamic of every market."),
+    ] = None,
+    as_json: Json = False,
+) -> None:
     """Measure the markets' speed beside toy environments."""
     from contextlib import redirect_stdout
 
     from wnv_training.cli import printing
     from wnv_training.cli.compiling import announce_compiling
-    from wnv_training.cli.speed import measure_speed
+    from wnv_training.cli.speed import choose_tasks, measure_speed
 
     announce_compiling()
-    printing.note("Measuring for about 15 seconds.")
+    chosen = choose_tasks(tasks or ())
+    printing.note(f"Measuring for about {3 + 3 * len(chosen)} seconds.")
     with redirect_stdout(sys.stderr):  # the yardsticks greet on import
-        figures = measure_speed()
+        figures = measure_speed(chosen)
     (printing.print_json if as_json else printing.print_speed)(figures)
 
 

@@ -126,13 +126,13 @@ def print_speed(speed: Mapping[str, Any]) -> None:
     yardsticks = speed["yardstick_steps_per_s"].items()
     print_table("Yardsticks", ["", "steps a second"], ([name, f"{steps:,.0f}"] for name, steps in yardsticks))
     headings = [
-        "market",
+        "task",
         "batch of 1,024\n(× CartPole)",
         "MVNO seat\n(× Pendulum)",
         "Parallel\n(× simple_spread)",
     ]
     rows = (
         [name, *(rate(figures, view) for view in ("batch", "seat", "parallel"))]
-        for name, figures in speed["markets"].items()
+        for name, figures in speed["tasks"].items()
     )
     print_table("Rounds a second", headings, rows)
