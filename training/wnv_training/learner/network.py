@@ -1,0 +1,74 @@
+"""A small perceptron in NumPy. At this size torch spends most of its time on overhead."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from wnv_baselines.runs import Actor
+from wnv_env.arrays import Array
+
+_LEAST_SPREAD = 0.1  # a feature that hardly varies at first must not be blown up
+_OUTPUT_GAIN = 0.01
+
+
+@dataclass
+class Network:
+    """ReLU layers on standardised inputs, with a linear output. Everything is float32.
+
+    Attributes:
+        centre, spread: Inputs enter as `(inputs - centre) / spread`.
+        layers: Each layer's weights `(inputs, outputs)`, with its biases as one more row.
+    """
+
+    centre: Array
+    spread: Array
+    layers: list[Array]
+
+    @classmethod
+    def untrained(
+        cls, sample: Array, hidden: Sequence[int], outputs: int, rng: np.random.Generator
+    ) -> "Network":
+        """Return a network whose outputs are near 0, for inputs like the rows of `sample`."""
+        layers = []
+        for inputs, units in pairwise([sample.shape[1], *hidden, outputs]):
+            weights = rng.standard_normal((inputs + 1, units), np.float32) / np.float32(inputs**0.5)
+            weights[-1] = 0.0
+            layers.append(weights)
+        layers[-1] *= _OUTPUT_GAIN
+        sample = sample.astype(np.float32)
+        return cls(sample.mean(axis=0), np.maximum(sample.std(axis=0), _LEAST_SPREAD), layers)
+
+    def forward(self, inputs: Array) -> list[Array]:
+        """Return what enters each layer, followed by the outputs, for inputs of shape `(batch, features)`."""
+        values = [(inputs - self.centre) / self.spread]
+        for layer in self.layers:
+            if len(values) > 1:
+                np.maximum(values[-1], 0.0, out=values[-1])
+            values.append(values[-1] @ layer[:-1])
+            values[-1] += layer[-1]
+        return values
+
+    def __call__(self, inputs: Array) -> Array:
+        """Return the outputs, unclipped."""
+        return self.forward(inputs)[-1]
+
+    def gradients(self, values: list[Array], slopes: Array) -> list[Array]:
+        """Return the gradient of `mean over the batch of Σ slopes × outputs`, for `forward`'s `values`."""
+        slopes = (slopes / len(slopes)).astype(np.float32)
+        gradients, ones = [np.empty_like(layer) for layer in self.layers], np.ones(len(slopes), np.float32)
+        for index in reversed(range(len(self.layers))):
+            np.matmul(values[index].T, slopes, out=gradients[index][:-1])
+            np.matmul(ones, slopes, out=gradients[index][-1])
+            if index:
+                slopes = np.dot(slopes, self.layers[index][:-1].T)
+                slopes *= values[index] > 0.0
+        return gradients
+
+    def actor(self, features: tuple[str, ...]) -> Actor:
+        """Return a copy as a policy, with the standardisation folded into its first layer."""
+        layers = [(layer[:-1].copy(), layer[-1].copy()) for layer in self.layers]
+        weights = layers[0][0] / self.spread[:, None]
+        layers[0] = weights, layers[0][1] - self.centre @ weights
+        return Actor(features, layers, relu=True, squashed=False)
