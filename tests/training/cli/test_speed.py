@@ -50,5 +50,5 @@ def test_a_rate_is_that_of_the_best_turn_after_a_first_that_compiles():
 
         return play
 
-    players = {"quick": player(0.001, 0.25, 0.125, 0.5), "slow": player(60.0, 4.0)}
+    players = {"quick": player(0.0625, 0.25, 0.125, 0.5), "slow": player(60.0, 4.0)}
     assert best_rates(players, lambda: now[0], turns=3) == {"quick": 80.0, "slow": 2.5}
