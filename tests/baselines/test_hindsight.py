@@ -1,0 +1,146 @@
+"""Regret in hindsight in `queues`, against a general optimiser and against real play."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy.optimize import minimize, minimize_scalar
+
+import wnv_env
+from slices import at_random, columns_of, play, random_scenario
+from wnv_baselines import make_policy
+from wnv_baselines.registry import baselines_of
+
+
+def random_episodes(seed, **options):
+    rng = np.random.default_rng(seed)
+    scenario, anywhere = random_scenario(rng, **options), at_random(rng)
+    batch, rounds = play(scenario, lambda batch: 0.6 * anywhere(batch) - 0.5, rows=2, seed=seed)
+    own = columns_of(batch, rounds)
+    rivals = own["bid"].sum(axis=1, keepdims=True) - own["bid"] + scenario.standing_bid
+    return batch, rounds, own, rivals
+
+
+def optimise(arrivals, capacities, rivals, value, deadline, budget):
+    """Return SLSQP's best payoff, over how much of each round's arrivals is sent in each later round."""
+    count = len(arrivals)
+    born, sent = np.array([(a, b) for a in range(count) for b in range(a, min(a + deadline, count))]).T
+    of_batch, in_round = np.arange(count)[:, None] == born, np.arange(count)[:, None] == sent
+
+    def cost(flows):
+        shares = np.minimum(in_round @ flows / capacities, 1 - 1e-9)
+        return (rivals * shares / (1 - shares)).sum(), (rivals / capacities / (1 - shares) ** 2) @ in_round
+
+    limits = np.vstack([of_batch, in_round]), np.concatenate([arrivals, 0.9999 * capacities])
+    constraints = [
+        {"type": "ineq", "fun": lambda x: limits[1] - limits[0] @ x, "jac": lambda x: -1.0 * limits[0]}
+    ]
+    if np.isfinite(budget):
+        constraints.append(
+            {"type": "ineq", "fun": lambda x: budget - cost(x)[0], "jac": lambda x: -cost(x)[1]}
+        )
+    flows, paying = np.zeros(len(born)), np.maximum(capacities - np.sqrt(rivals * capacities / value), 0)
+    for _ in range(3):  # a restart forgets a poor Hessian
+        flows = minimize(
+            lambda x: (cost(x)[0] - value * x.sum(), cost(x)[1] - value),
+            flows,
+            jac=True,
+            method="SLSQP",
+            bounds=[(0, most) for most in paying[sent]],
+            constraints=constraints,
+            options={"ftol": 1e-13, "maxiter": 500},
+        ).x
+    return value * flows.sum() - cost(flows)[0]
+
+
+@pytest.mark.parametrize("budgets", [0.0, 1.0])
+@pytest.mark.parametrize("seed", range(8))
+def test_the_best_response_agrees_with_a_general_optimiser(seed, budgets):
+    batch, rounds, own, rivals = random_episodes(seed, mvnos=(2, 3), budgets=budgets, rounds=(5, 10))
+    best = baselines_of(batch.market).best_in_hindsight(rounds, "mvno")
+    for at in np.ndindex(best.shape):
+        traffic = own["arrived_bits"][at] / 1e6, own["capacity_bits"][at] / 1e6, rivals[at]
+        terms = own["value_per_mbit"][at][0], own["deadline_rounds"][at][0], rounds[0]["budgets"][at]
+        assert best[at] == pytest.approx(optimise(*traffic, *terms), rel=1e-7, abs=1e-7)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_best_bids_earn_that_payoff_when_really_played(seed):
+    batch, rounds, own, rivals = random_episodes(seed)
+    bids, best = baselines_of(batch.market).respond(rounds[0], rivals)
+    mvno, role = seed % bids.shape[1], batch.market.roles["mvno"]
+    moves = own["bid"].copy()
+    moves[:, mvno] = bids[:, mvno]
+    again = play(
+        batch.market.scenario, lambda b: role.to_actions(moves[:, :, b.round, None]), rows=2, seed=seed
+    )
+    assert_allclose(columns_of(*again)["payoff"][:, mvno].sum(axis=1), best[:, mvno], 1e-9, 1e-9)
+    assert (best >= own["payoff"].sum(axis=2) - 1e-9).all()
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_without_waiting_or_budgets_it_is_the_sum_of_the_rounds_own(seed):
+    batch, rounds, own, rivals = random_episodes(
+        seed, mvnos=(3,), budgets=0.0, rounds=(6,), deadline_rounds=1
+    )
+    best = np.empty(rivals.shape)
+    for at in np.ndindex(best.shape):
+
+        def loss(bid, at=at):
+            bits = min(own["arrived_bits"][at], own["capacity_bits"][at] * bid / (bid + rivals[at]))
+            return bid - own["value_per_mbit"][at] * bits / 1e6
+
+        best[at] = max(-minimize_scalar(loss, bounds=(0, 100), options={"xatol": 1e-12}).fun, 0.0)
+    assert_allclose(
+        baselines_of(batch.market).best_in_hindsight(rounds, "mvno"), best.sum(axis=2), 1e-6, 1e-6
+    )
+
+
+def regret_of(task, name, rows, seed=0):
+    policies = {}
+    batch, rounds = play(
+        task,
+        lambda b: (policies.get(b) or policies.setdefault(b, make_policy(name, b)))()["mvno"],
+        rows,
+        seed,
+    )
+    baselines = baselines_of(batch.market)
+    gain = baselines.best_in_hindsight(rounds, "mvno").sum() - columns_of(batch, rounds)["payoff"].sum()
+    return gain / max(baselines.planned_bids(rounds[0]).sum(), 1e-12)
+
+
+@pytest.mark.parametrize("task", ["queues/varied", "queues/budget"])
+def test_the_reference_has_no_regret_and_the_hand_rule_less_than_half_of_myopics(task):
+    assert 0.0 <= regret_of(task, "reference", 30) < 1e-5
+    assert 0.05 < regret_of(task, "heuristic", 30) < 0.5 * regret_of(task, "myopic", 30)
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_the_reference_has_no_regret_in_a_random_scenario(seed):
+    assert abs(regret_of(random_scenario(np.random.default_rng(seed)), "reference", 3, seed)) < 1e-4
+
+
+def test_an_iteration_that_is_cut_short_says_so():
+    batch = wnv_env.batch_env("queues", 5)
+    batch.reset(0)
+    assert baselines_of(batch.market).caveat(batch.state) is None
+    hasty = baselines_of(batch.market)
+    hasty.max_sweeps = 2
+    assert "did not converge to a regret below 0.0001 in 5 of 5 episodes" in hasty.caveat(batch.state)
+
+
+def test_budgets_are_about_half_of_what_the_reference_spends_without_them():
+    free, bound = wnv_env.batch_env("queues/varied", 200), wnv_env.batch_env("queues/budget", 200)
+    free.reset(0)
+    bound.reset(0)
+    spent = baselines_of(free.market).planned_bids(free.state).sum(axis=2)
+    assert_allclose(bound.state["budgets"].mean(axis=0) / spent.mean(axis=0), 0.5, atol=0.1)
+
+
+def test_myopic_earns_the_most_in_a_round_whose_rivals_repeat_their_bids():
+    batch, rounds = play("queues/budget", lambda b: make_policy("myopic", b)()["mvno"], 16, rounds=8)
+    market = batch.market
+    state = rounds[5] | {"rival_bids": rounds[4]["rival_bids"]}
+    earned = market.payoffs_alone(state, "mvno", state["mvno.moves"])
+    assert earned.max() > 0.5
+    for bid in [0.0, *np.geomspace(1e-3, 5.0, 60)]:
+        assert (market.payoffs_alone(state, "mvno", np.full((16, 4, 1), bid)) <= earned + 1e-5).all()
