@@ -10,7 +10,7 @@ import wnv_env
 from wnv_baselines.markets.queues.hand_rule import Knobs, paced_bids
 from wnv_baselines.registry import baselines_of
 
-EPISODES, SEED, TRIALS = 300, 123, 250
+EPISODES, SEED, TRIALS = 300, 123, 400
 
 
 def regret_of(task):

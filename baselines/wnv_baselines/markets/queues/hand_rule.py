@@ -13,17 +13,17 @@ from wnv_env.roles import ratios
 class Knobs(NamedTuple):
     """The rule's constants, which `benchmarks/queues_hand_rule.py` tuned for both presets together."""
 
-    haste: float = 1.02  # times the even spread
-    extra: float = 0.11  # of the band, beyond that
-    price_power: float = 0.79  # how much more it buys when rivals bid less than usual
-    channel_power: float = 0.61  # and when its channel is better than usual
-    memory: float = 0.25  # the weight of the mean in its forecast of rival bids, beside the last
-    hedge: float = 1.19  # without a budget, it expects rival bids higher by this factor
-    pace: float = 1.77  # the rest set its allowance for a round
+    haste: float = 0.99  # times the even spread
+    extra: float = 0.12  # of the band, beyond that
+    price_power: float = 0.68  # how much more it buys when rivals bid less than usual
+    channel_power: float = 0.77  # and when its channel is better than usual
+    memory: float = 0.24  # the weight of the mean in its forecast of rival bids, beside the last
+    hedge: float = 1.2  # without a budget, it expects rival bids higher by this factor
+    pace: float = 2.02  # the rest set its allowance for a round
     rounds_power: float = 0.89
-    duty_power: float = 0.51
-    deadline_power: float = 0.5
-    budget_channel_power: float = 0.5
+    duty_power: float = 0.42
+    deadline_power: float = 0.51
+    budget_channel_power: float = 0.52
 
 
 _TUNED = Knobs()
