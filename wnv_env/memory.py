@@ -37,8 +37,10 @@ def check_copies(scenario: Scenario, copies: int, name: str | None, times: int =
     free, allowed = free_bytes(), max(limits.MAX_BATCH_CELLS // cells, 1)
     if copies > (most := min(allowed, free // each)):
         room = f"our limit is {most * each / 1e9:,.1f}" if most == allowed else f"only {free / 1e9:,.1f}"
+        has_horizon = scenario.model_copy(update={"rounds": 1}).cells() < scenario.cells()
+        fewer = "users or `rounds`" if has_horizon else "users"
         raise InputError(
             f"With this many users and operators, {copies:,} copies of the market would take up to "
             f"{copies * each / 1e9:,.1f} GB of memory, and {room} GB{'' if most == allowed else ' is free'}. "
-            f"Use fewer users{f', or set `{name}` to {most:,} or less' if name and most else ''}."
+            f"Use fewer {fewer}{f', or set `{name}` to {most:,} or less' if name and most else ''}."
         )

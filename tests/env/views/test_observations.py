@@ -129,6 +129,9 @@ SECRETS = [
     ("exchange/varied", "mvno_1", {"operators.1.gain_offset_db": 10.0}, []),
     ("exchange/varied", "mvno_1", {"operators.1.users": 8}, []),
     ("exchange/dynamic", "inp_0", {"inp.gain_offset_db": 10.0}, []),
+    ("queues/varied", "mvno_1", {"operators.1.gain_offset_db": 10.0}, []),
+    ("queues/varied", "mvno_1", {"operators.1.value_per_mbit": [4.0, 5.0]}, []),
+    ("queues/varied", "mvno_1", {"operators.1.deadline_rounds": [2, 4]}, []),
 ]
 
 

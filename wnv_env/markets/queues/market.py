@@ -8,7 +8,6 @@ import numpy as np
 
 from wnv_env import limits
 from wnv_env.arrays import Array, State
-from wnv_env.errors import InputError
 from wnv_env.market import Figures, Market, Measures
 from wnv_env.markets.queues import rules, signals
 from wnv_env.markets.queues.rules import MBIT, Served
@@ -89,11 +88,6 @@ class QueuesMarket(Market):
     def start(self, rows: int, rng: np.random.Generator) -> State:
         if self.rounds != self.axes["rounds"]:  # through `max_cycles`, after the scenario was checked
             self._set_axes()
-        if (cells := rows * self.scenario.cells(self.rounds)) > limits.MAX_BATCH_CELLS:
-            raise InputError(
-                f"An episode of queues is drawn at once, and {rows:,} of {self.rounds:,} `rounds` need "
-                f"{cells:,} array cells, above the limit of {limits.MAX_BATCH_CELLS:,}: use fewer."
-            )
         return super().start(rows, rng)
 
     def draw(self, state: State, rng: np.random.Generator) -> State:
