@@ -1,4 +1,4 @@
-"""A small scenario file, and the message of a refusal, for the tests in `scenarios/`."""
+"""A small scenario file, and the message of a refusal, for the tests in `env/tasks` and `env/scenario`."""
 
 import pytest
 

@@ -1,28 +1,25 @@
 """The keys that every market's scenario has, and the types from which markets build their own."""
 
-from wnv_env.scenario.keys import (
+from wnv_env.scenario.keys import Dynamics, Scenario, Users
+from wnv_env.scenario.measured import Measured, Series
+from wnv_env.scenario.values import (
     MANY,
     ONE,
     Draw,
-    Dynamics,
     Exponent,
     GainsDb,
     Hertz,
     LossDb,
-    Measured,
     Metres,
     NoiseDbmPerHz,
     OffsetDb,
     PositionsM,
     PowerDbm,
-    Scenario,
-    Series,
     Share,
     SpreadDb,
     Subchannels,
     Table,
     UserCount,
-    Users,
     ends,
     ranged,
 )

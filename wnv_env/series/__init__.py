@@ -1,5 +1,6 @@
 """Measured series, read from tables that were saved as text."""
 
-from wnv_env.series.reading import GapWarning, read_series
+from wnv_env.series.reading import MAX_SERIES_BYTES, read_series
+from wnv_env.series.shaping import GapWarning, SeriesWarning
 
-__all__ = ["GapWarning", "read_series"]
+__all__ = ["MAX_SERIES_BYTES", "GapWarning", "SeriesWarning", "read_series"]

@@ -3,13 +3,11 @@
 import os
 import re
 import tomllib
-from collections.abc import Iterator, Mapping
 from difflib import get_close_matches
 from itertools import islice
 from pathlib import Path
 from typing import Any, TypeAlias, get_args
 
-import numpy as np
 from pydantic import BaseModel, ValidationError
 
 from wnv_env import limits, registry
@@ -17,9 +15,10 @@ from wnv_env.batch import batch_size
 from wnv_env.errors import InputError, suggest
 from wnv_env.market import Market
 from wnv_env.radio.parts import check_part_names
-from wnv_env.scenario import MANY, ONE, Scenario, Series
-from wnv_env.series import read_series
+from wnv_env.scenario import MANY, ONE, Measured, Scenario
 from wnv_env.series.textfiles import readings
+from wnv_env.tasks.measurements import anchor_files, read_measurements
+from wnv_env.tasks.overrides import override
 
 Task: TypeAlias = str | os.PathLike[str] | Scenario
 
@@ -51,9 +50,9 @@ def load_scenario(task: Task, /, **overrides: Any) -> Scenario:
     try:
         if "base" in overrides:
             raise InputError("base: only a scenario file can have this key. Give the preset as the task.")
-        _override(keys, overrides)
-        _anchor_files(keys, Path())
-        _read_measurements(keys)
+        override(keys, overrides)
+        anchor_files(keys, Path())
+        read_measurements(keys, task.measured if isinstance(task, Scenario) else Measured())
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
     return validate_scenario(keys, source)
@@ -126,97 +125,11 @@ def _read(task: str | os.PathLike[str]) -> dict[str, Any]:
             if registry.preset_path(name) is None:
                 raise InputError(f"base: no task {name!r}. {suggest(name, registry.list_tasks())}")
             changes, keys = keys, _read(name) | {"description": ""}
-            _override(keys, changes)
+            override(keys, changes)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    _anchor_files(keys, path.parent)
+    anchor_files(keys, path.parent)
     return keys
-
-
-def _plain(value: Any) -> Any:
-    """Return a copy of `value` made of the types that TOML has."""
-    if isinstance(value, BaseModel):
-        return value.model_dump(exclude_unset=True)
-    if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    if isinstance(value, np.ndarray | np.generic):
-        return value.tolist()
-    return os.fspath(value) if isinstance(value, os.PathLike) else value
-
-
-def _override(keys: dict[str, Any], overrides: Mapping[str, Any]) -> None:
-    for key, value in overrides.items():
-        _assign(keys, key.split("."), value, key)
-
-
-def _dotted(table: Mapping[Any, Any]) -> Iterator[tuple[str, Any]]:
-    for name, item in table.items():
-        if isinstance(item, Mapping):
-            yield from ((f"{name}.{rest}", value) for rest, value in _dotted(item))
-        else:
-            yield str(name), item
-
-
-def _assign(holder: Any, steps: list[str], value: Any, key: str) -> None:
-    step: Any = steps[0]
-    if isinstance(holder, list):
-        if not step.isdecimal():
-            for item in holder:
-                _assign(item, steps, value, key)
-            return
-        step = int(step)
-        if step >= len(holder):
-            raise InputError(f"{key}: there are only {len(holder)} entries, counted from 0.")
-    elif not isinstance(holder, dict):
-        raise InputError(f"{key}: {step!r} cannot be set, because what holds it is not a table.")
-    elif holder.get(step) is None:
-        holder[step] = {}
-    if len(steps) > 1:
-        _assign(holder[step], steps[1:], value, key)
-    elif isinstance(value, Mapping) and isinstance(holder[step], list):
-        for name, item in _dotted(value):  # TOML reads an unquoted `operators.0.users = 3` as tables
-            _assign(holder[step], name.split("."), item, f"{key}.{name}")
-    elif steps == [key] and isinstance(value, Mapping) and isinstance(holder[step], dict):
-        holder[step] |= _plain(value)  # a top-level table keeps the keys that are not named
-    else:
-        holder[step] = _plain(value)
-    if isinstance(holder, dict) and step in ("file", "column", "where", "decimal", "encoding"):
-        holder.pop("values", None)  # they came from another source
-
-
-def _unread_series(keys: dict[str, Any]) -> Iterator[tuple[str, dict[str, Any]]]:
-    measured = keys.get("measured")
-    for name in ("snr", "load"):
-        series = measured.get(name) if isinstance(measured, dict) else None
-        if isinstance(series, dict) and "values" not in series:
-            yield name, series
-
-
-def _anchor_files(keys: dict[str, Any], folder: Path) -> None:
-    """Make the paths of measured series absolute, taking relative ones from `folder`."""
-    for _, series in _unread_series(keys):
-        if isinstance(series.get("file"), str):
-            series["file"] = str((folder / os.path.expanduser(series["file"])).absolute())
-
-
-def _read_measurements(keys: dict[str, Any]) -> None:
-    """Fill in the `values` of each measured series that names a file."""
-    for name, series in _unread_series(keys):
-        for key in series.keys() - Series.model_fields.keys():
-            raise InputError(f"measured.{name}.{key}: unknown key. {suggest(key, Series.model_fields)}")
-        options = {key: value for key, value in series.items() if value is not None}
-        texts = [value for key, value in options.items() if key != "where"]
-        typed = all(isinstance(text, str) for text in texts) and isinstance(options.get("where", {}), dict)
-        if not typed or not {"file", "column"} <= options.keys():
-            raise InputError(
-                f'measured.{name}: write {{ file = "…", column = "…", where = {{ name = value }} }}.'
-            )
-        try:
-            series["values"] = read_series(options.pop("file"), **options).tolist()
-        except InputError as error:
-            raise InputError(f"measured.{name}: {error}") from None
 
 
 def _table_in(annotation: Any) -> Any:

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from wnv_env.errors import InputError
-from wnv_env.series.reading import MAX_SERIES_BYTES, GapWarning, read_series
+from wnv_env.series import MAX_SERIES_BYTES, GapWarning, read_series
 from wnv_env.series.textfiles import read_text
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -16,16 +16,6 @@ pytestmark = pytest.mark.filterwarnings("error")
 CLEAN = "time,SNR,place\n1,5.5,Café\n2,-3,Gare\n3,12.25,Pont\n"
 VALUES = [5.5, -3.0, 12.25]
 CELLS = "id,kind,load\n7,a,1\n8,a,2\n7.0,b,3\n007,a,4\n"
-
-
-@pytest.fixture
-def save(tmp_path):
-    def write(content: str | bytes) -> Path:
-        path = tmp_path / "data.csv"
-        path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return path
-
-    return write
 
 
 @pytest.mark.parametrize("end", ["\n", "\r\n", "\r"])
@@ -116,6 +106,19 @@ LAYOUTS = {
     "one column": "SNR\n5.5\n\n-3\n12.25\n",
     "one column with decimal commas": "Drive test\nSNR\n5,5\n-3,0\n12,25\n",
     "typeset numbers": "SNR\n+5.5\n−3\n１２．２５\n",
+    "bars": "t|SNR\n1|5.5\n2|-3\n3|12.25\n",
+    "markdown table": "| t | SNR |\n|---|--:|\n| 1 | 5.5 |\n| 2 | -3 |\n| 3 | 12.25 |\n",
+    "spaces": "t SNR\n0.1 5.5\n0.2 -3\n0.3 12.25\n",
+    "aligned with spaces": "   t     SNR\n 9.5    5.50\n10.0   -3.00\n10.5   12.25\n",
+    "spaces and decimal commas": "t SNR\n0,1 5,5\n0,2 -3\n0,3 12,25\n",
+    "spaces under a commented header": "# a run\n# t SNR\n1 5.5\n# tunnel\n2 -3 # weak\n3 12.25\n",
+    "ns-3": "% t\tIMSI\tSNR\n1\t7\t5.5\n2\t7\t-3\n3\t7\t12.25\n",
+    "end mark": "t;SNR;on\n1;5.5;1\n2;-3;1\n3;12.25;1\n#eof\n",
+    "joined files with end marks": "t,SNR\n1,5.5\nEND\nt,SNR\n2,-3\n3,12.25\nEND\n",
+    "end mark in one column": "SNR\n5.5\n-3\n12.25\nEOF\n",
+    "footer": "t,SNR\n1,5.5\n2,-3\n3,12.25\nLog closed by the user\n(3 rows)\n",
+    "row commented out": "t,SNR\n1,5.5\n#2,40\n2,-3\n3,12.25\n",
+    "name that starts like a comment": "site,SNR\nDock,5.5\n#2 Main St,-3\nPier,12.25\n",
     "markdown fence": "```csv\nt,SNR\n1,5.5\n2,-3\n3,12.25\n```\n",
 }
 

@@ -1,6 +1,6 @@
 """The scenario keys of `auction`."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -11,6 +11,7 @@ from wnv_env.scenario import (
     LossDb,
     Metres,
     NoiseDbmPerHz,
+    PositionsM,
     PowerDbm,
     Scenario,
     SpreadDb,
@@ -45,12 +46,15 @@ class Bidder(Table):
 class AuctionScenario(Scenario):
     """Several InPs in one square area, whose half-width is `cell_radius_m`."""
 
+    has_square_cell: ClassVar[bool] = True
+
     market: str = "auction"
     bundles: Literal["divisible", "all_or_nothing"] = "divisible"
     matching: Literal["deferred_acceptance", "random", "greedy"] = "deferred_acceptance"
     allocation: Literal["vcg", "random", "proportional"] = "vcg"
     fixed_reserves: bool = True
     users: ranged(int, ge=1, le=limits.MAX_USERS) = 200  # type: ignore[valid-type]
+    position_m: PositionsM | None = None
     user_demand_bps_per_hz: ranged(float, ge=1e-3, le=1e3) = [1.0, 15.0]  # type: ignore[valid-type]  # noqa: RUF012
     objective_weight: Price = 0.5  # the paper's ω
     interference_dbm_per_hz: NoiseDbmPerHz | None = None
@@ -63,6 +67,13 @@ class AuctionScenario(Scenario):
     shadowing_db: SpreadDb = 3.0
     inps: Annotated[list[Seller], Field(min_length=1, max_length=limits.MAX_INPS)]
     operators: Annotated[list[Bidder], Field(min_length=1, max_length=limits.MAX_OPERATORS)]
+
+    @model_validator(mode="before")
+    @classmethod
+    def _count_placed_users(cls, keys: Any) -> Any:
+        points = keys.get("position_m") if isinstance(keys, dict) else None
+        is_list = isinstance(points, list) and points and isinstance(points[0], list)
+        return {"users": len(points)} | keys if is_list else keys  # type: ignore[arg-type]
 
     @model_validator(mode="after")
     def _check_hosts(self) -> Self:
@@ -90,7 +101,7 @@ class AuctionScenario(Scenario):
         return float(quiet / (1.0 + 10.0 ** ((self.interference_dbm_per_hz - self.noise_dbm_per_hz) / 10.0)))
 
     def parties(self) -> list[Users]:
-        return [Users(users=self.users)]
+        return [Users(users=self.users, position_m=self.position_m)]
 
     def cells(self) -> int:
         users, inps, operators = ends(self.users)[1], len(self.inps), len(self.operators)
