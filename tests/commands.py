@@ -1,15 +1,46 @@
 """Run the `wnv` command as a user would."""
 
+import io
 import json
 import subprocess
 import sys
 import time
+from contextlib import chdir, contextmanager, redirect_stderr, redirect_stdout
+from pathlib import Path
+from unittest import mock
+
+from wnv_training.cli.app import run
 
 WNV = [sys.executable, "-m", "wnv_training"]
 
 
-def wnv(*arguments, status=0, **options):
-    done = subprocess.run([*WNV, *map(str, arguments)], capture_output=True, encoding="utf-8", **options)
+def _in_this_process(arguments, cwd):
+    """Save a start of Python, and forget the user's modules afterwards as its end would."""
+    out, err = io.StringIO(), io.StringIO()
+    with (
+        chdir(cwd or "."),
+        redirect_stdout(out),
+        redirect_stderr(err),
+        mock.patch("sys.path", list(sys.path)),
+    ):
+        try:
+            run(arguments)
+        except SystemExit as end:
+            return subprocess.CompletedProcess(arguments, end.code or 0, out.getvalue(), err.getvalue())
+        finally:
+            for name in [path.stem for path in Path(cwd).rglob("*.py")] if cwd else []:
+                if str(getattr(sys.modules.get(name), "__file__", "")).startswith(str(cwd)):
+                    del sys.modules[name]
+    raise AssertionError("the command did not exit")
+
+
+def wnv(*arguments, status=0, cwd=None, env=None):
+    """Run a command and check its status. With `env`, it gets a process of its own."""
+    arguments = list(map(str, arguments))
+    if env is None:
+        done = _in_this_process(arguments, cwd)
+    else:
+        done = subprocess.run([*WNV, *arguments], capture_output=True, encoding="utf-8", cwd=cwd, env=env)
     assert done.returncode == status, done.stderr
     assert "Traceback" not in done.stderr
     return done
@@ -19,10 +50,25 @@ def wnv_json(*arguments, **options):
     return [json.loads(line) for line in wnv(*arguments, "--json", **options).stdout.splitlines()]
 
 
-def start_wnv(*arguments):
-    return subprocess.Popen(
-        [*WNV, *map(str, arguments)], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
-    )
+@contextmanager
+def jobs_in_this_process():
+    """Run a benchmark's jobs without workers, each of which would import torch. Yields the jobs that ran."""
+    from wnv_training.bench import workers
+
+    ran = []
+
+    def run_here(jobs, _):
+        for job in jobs:
+            ran.append(job)
+            yield job, workers.attempt(job)
+
+    with mock.patch.object(workers, "run_locally", run_here):
+        yield ran
+
+
+def start_wnv(*arguments, **options):
+    options = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL} | options
+    return subprocess.Popen([*WNV, *map(str, arguments)], **options)
 
 
 def wait_for(condition, process):

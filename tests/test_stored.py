@@ -18,11 +18,14 @@ import pytest
 
 import wnv_baselines
 import wnv_training
-from commands import wnv_json
+from commands import jobs_in_this_process, wnv, wnv_json
 from wnv_env import InputError, load_scenario
+from wnv_training.bench import workers
 from wnv_training.files import claim_folder
+from wnv_training.learner.plan import DEFAULT_ALGO
 
 STORED = Path(__file__).with_name("stored")
+BENCH = "bench", "kelly/classic", "--seeds", 2, "--steps", 6144, "--episodes", 4, "--set", "rounds=4"
 
 
 @pytest.fixture
@@ -90,3 +93,43 @@ def test_a_cut_model_is_named_when_its_run_plays(stored):
     model.write_bytes(model.read_bytes()[:5000])
     with pytest.warns(UserWarning, match=r"mvno.zip: this model is damaged"):
         wnv_baselines.evaluate("stackelberg/varied", model.parent, 1, rounds=1)
+
+
+def test_a_killed_benchmark_goes_on_and_gains_the_new_baselines(stored):
+    folder = stored("killed_bench")
+    with jobs_in_this_process() as ran:
+        printed = wnv(*BENCH, "--out", folder).stdout
+        assert [(job.algo, job.seed, job.baselines) for job in ran] == [
+            ("ppo", 1, ()),
+            (None, 0, ("heuristic",)),
+        ]
+        assert wnv(*BENCH, "--out", folder).stdout == printed
+        assert len(ran) == 2
+    assert contents(STORED / "killed_bench" / "jobs").items() < contents(folder / "jobs").items()
+    rows = {row["policy"]: row for row in json.loads((folder / "results.json").read_text())["leaderboard"]}
+    assert rows.keys() == {"ppo", *wnv_baselines.list_baselines("kelly")}
+    assert rows["ppo"]["seeds"] == 2
+    assert rows["heuristic"]["turnover"] == pytest.approx(rows["constant"]["turnover"])
+    assert all(row["ci95"]["regret"][0] >= 0.0 for row in rows.values())
+    assert "Scored by an earlier" in printed
+
+
+def test_a_seed_that_an_old_benchmark_had_not_begun_is_trained_like_the_others(stored):
+    folder = stored("killed_bench")
+    shutil.rmtree(folder / "runs" / "0-kelly-classic-ppo-1")
+    with jobs_in_this_process():
+        wnv(*BENCH, "--out", folder)
+    assert [json.loads(path.read_text())["algo"] for path in folder.glob("runs/*/run.json")] == ["ppo"] * 2
+
+
+def test_a_bare_benchmark_goes_on_with_the_tasks_that_it_began_with(stored, monkeypatch):
+    folder, due = stored("default_bench"), []
+    monkeypatch.setattr(workers, "run_locally", lambda jobs, _: due.extend(jobs) or [])
+    assert "was begun without queues/varied" in wnv("bench", "--out", folder).stderr
+    tasks = json.loads((folder / "bench.json").read_text())["tasks"]
+    assert {job.task: job.algo for job in due if job.algo} == dict.fromkeys(tasks, "ppo")
+    assert [job.baselines for job in due if job.task == "kelly/varied" and not job.algo] == [("heuristic",)]
+    due.clear()
+    wnv("bench", "--out", folder.with_name("new"))
+    assert {job.task for job in due} == {*tasks, "queues/varied"}
+    assert {job.algo for job in due} == {None, DEFAULT_ALGO}

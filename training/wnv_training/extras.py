@@ -11,5 +11,5 @@ def require(extra: str) -> None:
     """Raise an error that says what to install, unless an extra is there."""
     if find_spec(_MODULES[extra]) is None:
         raise InputError(
-            f"This needs {_MODULES[extra]}. In a clone of wnv-env, run: pip install '.[{extra}]'"
+            f'This needs {_MODULES[extra]}. In a clone of wnv-env, run: pip install ".[{extra}]"'
         )

@@ -3,10 +3,11 @@
 import csv
 import io
 import json
+import math
 import os
 import warnings
 from collections.abc import Collection, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -15,28 +16,33 @@ from filelock import FileLock, Timeout
 from wnv_baselines.runs import FORMAT_VERSION, read_json
 from wnv_env import InputError
 from wnv_env.tasks import validate_scenario
-from wnv_training.stopping import undisturbed
+from wnv_training.stopping import drafts, undisturbed
 
 _LOCK = ".lock"
 _PARTIAL = ".partial"
 _SCENARIO_KEYS = ("scenario", "scenarios")
 
 
-def write_atomically(path: Path, data: bytes) -> None:
+def write_atomically(path: Path, data: bytes | Iterable[bytes]) -> None:
     """Replace a file in one step: a reader sees the old contents or the new, never a part."""
     partial = path.with_name(f".{path.name}{_PARTIAL}")
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
         with undisturbed:
-            with partial.open("wb") as file:
-                file.write(data)
-                file.flush()
-                os.fsync(file.fileno())
+            path.parent.mkdir(parents=True, exist_ok=True)
+            drafts.add(partial)
+            file = partial.open("wb")
+        with file:
+            file.writelines([data] if isinstance(data, bytes) else data)
+            file.flush()
+            os.fsync(file.fileno())
+        with undisturbed:
             partial.replace(path)
     except OSError as error:
-        if os.path.isfile(partial):
-            partial.unlink()
         raise InputError(f"{path}: cannot write this file: {error.strerror}.") from None
+    finally:
+        with suppress(OSError):
+            partial.unlink()
+        drafts.discard(partial)
 
 
 def write_json(path: Path, record: Mapping[str, Any]) -> None:
@@ -45,17 +51,23 @@ def write_json(path: Path, record: Mapping[str, Any]) -> None:
     write_atomically(path, f"{text}\n".encode())
 
 
+def _csv_cell(cell: Any) -> Any:
+    if isinstance(cell, str):
+        return f"'{cell}" if cell.startswith(tuple("=+-@\t\r")) else cell
+    return None if isinstance(cell, float) and math.isnan(cell) else cell
+
+
+def csv_lines(rows: Iterable[Iterable[Any]]) -> bytes:
+    """Return rows as CSV. NaN is an empty cell, and text that a spreadsheet would run gets an apostrophe."""
+    csv.writer(text := io.StringIO()).writerows(map(_csv_cell, row) for row in rows)
+    return text.getvalue().encode(errors="replace")
+
+
 def write_csv(path: Path, rows: Iterable[Mapping[str, Any]]) -> None:
-    """Write rows under all their keys. Text that a spreadsheet would run gets a leading apostrophe."""
-
-    def inert(cell: Any) -> Any:
-        return f"'{cell}" if isinstance(cell, str) and cell.startswith(tuple("=+-@\t\r")) else cell
-
-    table, text = list(rows), io.StringIO()
-    writer = csv.DictWriter(text, list(dict.fromkeys(key for row in table for key in row)))
-    writer.writeheader()
-    writer.writerows({key: inert(cell) for key, cell in row.items()} for row in table)
-    write_atomically(path, text.getvalue().encode())
+    """Write rows under all their keys."""
+    table = list(rows)
+    keys = list(dict.fromkeys(key for row in table for key in row))
+    write_atomically(path, csv_lines([keys, *(map(row.get, keys) for row in table)]))
 
 
 def _with_defaults(scenario: Any) -> Any:

@@ -11,11 +11,15 @@ import socket
 import threading
 import time
 from contextlib import suppress
+from pathlib import Path
 
 INTERRUPTED = 130  # the exit status
 
 undisturbed = threading.RLock()
 """Held during a short step that Ctrl-C should let finish, and held for good once the command is stopping."""
+
+drafts: set[Path] = set()
+"""The files that are being written under a passing name, to be deleted at Ctrl-C."""
 
 _PATIENCE_S = 0.5
 _RESTORE_TERMINAL = "\r\x1b[2K\x1b[?25h"  # wipe the progress bar, and show the cursor again
@@ -40,6 +44,9 @@ def _watch(receiver: socket.socket) -> None:
         workers = multiprocessing.active_children()
         for worker in workers:
             worker.kill()
+        for draft in list(drafts):
+            with suppress(OSError):
+                draft.unlink()
         with suppress(OSError):
             os.write(2, f"{_RESTORE_TERMINAL * os.isatty(2)}Stopped.\n".encode())
             if os.isatty(1):

@@ -4,6 +4,7 @@ import os
 import shutil
 import signal
 import socket
+import subprocess
 from html.parser import HTMLParser
 
 import numpy as np
@@ -13,8 +14,12 @@ from distributed import Client, LocalCluster
 from scipy import stats
 
 import wnv_baselines
-from commands import start_wnv, wait_for, wnv
+from commands import jobs_in_this_process, start_wnv, wait_for, wnv
+from wnv_baselines.scoring.scores import estimate
+from wnv_training.bench.plots import curve_with_band
+from wnv_training.figures import IN_HINDSIGHT, figure
 from wnv_training.files import write_csv
+from wnv_training.learner.plan import DEFAULT_ALGO as ALGO
 
 SMALL = "--steps", 6000, "--episodes", 4, "--set", "rounds=4"
 BENCH = "bench", "kelly/classic", "exchange/varied", "--seeds", 2, *SMALL
@@ -27,7 +32,23 @@ def results(folder):
 @pytest.fixture(scope="module")
 def bench(tmp_path_factory):
     folder = tmp_path_factory.mktemp("bench")
-    return folder, wnv(*BENCH, "--out", folder).stdout
+    with jobs_in_this_process() as ran:
+        return folder, wnv(*BENCH, "--out", folder).stdout, ran
+
+
+@pytest.fixture
+def without(bench, tmp_path):
+    """Return a function that copies the benchmark as it would be if some jobs had not begun."""
+
+    def copy(*patterns):
+        folder = shutil.copytree(bench[0], tmp_path / "copy")
+        (folder / "results.json").unlink()
+        for job in [job for pattern in patterns for job in folder.glob(f"jobs/{pattern}.json")]:
+            job.unlink()
+            shutil.rmtree(folder / "runs" / job.stem, ignore_errors=True)
+        return folder
+
+    return copy
 
 
 class Page(HTMLParser):
@@ -45,36 +66,78 @@ class Page(HTMLParser):
 
 
 def test_learners_and_baselines_meet_the_same_episodes(bench):
-    folder, printed = bench
+    folder, printed, _ = bench
     rows = {row["policy"]: row for row in results(folder)["leaderboard"] if row["task"] == "kelly/classic"}
-    assert rows.keys() == {"ppo", *wnv_baselines.list_baselines("kelly")}
+    assert rows.keys() == {ALGO, *wnv_baselines.list_baselines("kelly")}
     assert all(name in printed for name in (*rows, "informed", "local", "learner"))
     assert len({row["turnover"] for row in rows.values()}) == 1
     assert (
         rows["constant"]["regret"] == wnv_baselines.evaluate("kelly/classic", "constant", 4, rounds=4).regret
     )
     runs = sorted(folder.glob("runs/0-*"))
-    by_seed = [wnv_baselines.evaluate("kelly/classic", run, 4, rounds=4).regret for run in runs]
-    assert rows["ppo"]["ci95"]["regret"] == pytest.approx(
-        stats.t.interval(0.95, 1, np.mean(by_seed), stats.sem(by_seed))
+    by_seed = [wnv_baselines.evaluate("kelly/classic", run, 4, rounds=4) for run in runs]
+    welfare, regret = np.array([(score.welfare, score.regret) for score in by_seed]).T
+    assert rows[ALGO]["ci95"]["welfare"] == pytest.approx(
+        stats.t.interval(0.95, 1, np.mean(welfare), stats.sem(welfare))
     )
+    assert rows[ALGO]["ci95"]["regret"] == pytest.approx(estimate(regret, nonnegative=True)[1])
+
+
+def test_no_interval_of_a_regret_goes_below_zero(bench):
+    for row in results(bench[0])["leaderboard"]:
+        for figures in (row, *row["roles"].values()):
+            for name in ("regret", "settled_regret", "nash_conv"):
+                low, high = figures["ci95"][name]
+                assert 0.0 <= low <= figures[name] + 1e-12 <= high + 2e-12
+    assert figure({"regret": 0.02, "ci95": {"regret": [0.005, 0.08]}}, "regret") == "2.00% [0.50, 8.00]"
+
+
+def test_a_curves_band_is_over_seeds_or_else_over_episodes():
+    def job(regret, **ends):
+        return {"curve": [{"steps": 10, "settled_regret": regret, **ends}]}
+
+    ((steps, mean, low, high),) = curve_with_band([job(0.01), job(0.02), job(0.09)])
+    assert (steps, mean) == pytest.approx((10, 0.04))
+    assert 0.0 <= low < mean < high
+    alone = job(0.01, settled_regret_low=0.005, settled_regret_high=0.03)
+    assert curve_with_band([alone]).tolist() == [[10, 0.01, 0.005, 0.03]]
+
+
+def test_learners_start_before_the_short_jobs(bench):
+    assert [job.algo for job in bench[2]] == [ALGO] * 4 + [None] * 2
+
+
+def test_regret_in_hindsight_is_said_to_be_so_wherever_it_is_shown(bench, tmp_path):
+    task = "queues/varied", "--episodes", 2, "--set", "rounds=6"
+    with jobs_in_this_process():
+        printed = wnv("bench", *task, "--steps", 500, "--out", tmp_path).stdout
+    files = [(tmp_path / name).read_text(encoding="utf-8") for name in ("report.html", "results.csv")]
+    for text in (printed, *files, wnv("eval", *task, "--baseline", "heuristic").stdout):
+        assert IN_HINDSIGHT in text
+        assert "heuristic" in text
+    assert IN_HINDSIGHT not in bench[1]
+    (record,) = tmp_path.glob("runs/*/run.json")
+    assert json.loads(record.read_text())["gamma"] > 0.9
 
 
 def test_csv_and_report_hold_the_leaderboard(bench):
-    folder, _ = bench
+    folder = bench[0]
     rows = list(csv.DictReader((folder / "results.csv").read_text().splitlines()))
     assert [float(row["regret"]) for row in rows] == [row["regret"] for row in results(folder)["leaderboard"]]
-    page = Page((folder / "report.html").read_text())
+    page = Page((folder / "report.html").read_text(encoding="utf-8"))
     assert len(page.links) == 3
     assert all(link.startswith("data:image/png") for link in page.links)
     assert all(row["policy"] in page.text for row in rows)
+    pictures = [path.with_suffix(".pdf").read_bytes()[:4] for path in folder.rglob("*.png")]
+    assert pictures == [b"%PDF"] * 3
 
 
 def test_users_text_stays_text(tmp_path):
     name = "=<script>$\\frac$&.toml"
     (tmp_path / name).write_text('base = "kelly/classic"')
-    wnv("bench", name, *SMALL, "--out", "out", cwd=tmp_path)
-    page = Page((tmp_path / "out" / "report.html").read_text())
+    with jobs_in_this_process():
+        wnv("bench", name, *SMALL, "--out", "out", cwd=tmp_path)
+    page = Page((tmp_path / "out" / "report.html").read_text(encoding="utf-8"))
     assert name in page.text
     assert "script" not in page.tags
     assert (tmp_path / "out" / "results.csv").read_text().splitlines()[1].startswith(f"'{name}")
@@ -82,35 +145,57 @@ def test_users_text_stays_text(tmp_path):
     assert (tmp_path / "numbers.csv").read_text().split() == ["loss", "-1.5"]
 
 
-def test_a_killed_benchmark_goes_on_from_its_finished_jobs(bench, tmp_path):
-    process = start_wnv(*BENCH, "--out", tmp_path)
-    finished = wait_for(lambda: list(tmp_path.glob("jobs/*ppo*.json")), process)[0]
+def test_a_killed_benchmark_goes_on_from_its_finished_jobs(bench, without):
+    folder = without("0-*-0", "1-*-1")
+    before = set(folder.glob("jobs/*.json"))
+    process = start_wnv(*BENCH, "--out", folder, "--workers", 1)
+    (finished,) = wait_for(lambda: set(folder.glob("jobs/*.json")) - before, process)
     process.kill()
     process.wait()
-    assert not (tmp_path / "results.json").exists()
-    written = finished.stat().st_mtime_ns
-    assert "Resuming" in wnv(*BENCH, "--out", tmp_path).stderr
-    assert finished.stat().st_mtime_ns == written
-    assert results(tmp_path) == results(bench[0])
+    assert not (folder / "results.json").exists()
+    with jobs_in_this_process() as ran:
+        assert "Resuming: 5 of 6" in wnv(*BENCH, "--out", folder).stderr
+    assert len(ran) == 1
+    assert ran[0].name != finished.stem
+    assert results(folder) == results(bench[0])
 
 
-def test_a_failed_job_is_reported_and_tried_again(bench, tmp_path):
-    folder = shutil.copytree(bench[0], tmp_path / "copy")
-    for job in folder.glob("jobs/0-*"):
-        job.unlink()
-    broken = folder / "runs" / "0-kelly-classic-ppo-0"
+def test_a_failed_job_is_reported_and_tried_again(bench, without):
+    folder = without("0-*-0", "0-*baselines")
+    broken = folder / "runs" / f"0-kelly-classic-{ALGO}-0"
+    broken.mkdir()
     (broken / "run.json").write_text("{")
-    assert f"{broken.name} failed" in wnv(*BENCH, "--out", folder, status=1).stderr
-    assert list(results(folder)["failures"]) == [broken.name]
-    assert len(results(folder)["jobs"]) == 5
-    assert "not valid JSON" in (folder / "report.html").read_text()
-    shutil.rmtree(broken)
-    wnv(*BENCH, "--out", folder)
+    with jobs_in_this_process():
+        assert f"{broken.name} failed" in wnv(*BENCH, "--out", folder, status=1).stderr
+        assert list(results(folder)["failures"]) == [broken.name]
+        assert len(results(folder)["jobs"]) == 5
+        assert "not valid JSON" in (folder / "report.html").read_text(encoding="utf-8")
+        shutil.rmtree(broken)
+        wnv(*BENCH, "--out", folder)
+    assert results(folder) == results(bench[0])
+
+
+def test_damaged_jobs_are_done_again_and_a_damaged_model_is_named(bench, without):
+    folder = without()
+    damages = {
+        "0-kelly-classic-baselines": lambda data: data[: len(data) // 2],
+        f"0-kelly-classic-{ALGO}-0": lambda data: b"",
+        f"1-exchange-varied-{ALGO}-1": lambda data: data.replace(b'"curve"', b'"other"'),
+    }
+    for name, damage in damages.items():
+        path = folder / "jobs" / f"{name}.json"
+        path.write_bytes(damage(path.read_bytes()))
+    model = folder / "runs" / f"0-kelly-classic-{ALGO}-1" / "mvno.zip"
+    model.write_bytes(model.read_bytes()[:1000])
+    with jobs_in_this_process() as ran:
+        assert f"{model}: this model is damaged" in wnv(*BENCH, "--out", folder).stderr
+    assert {job.name for job in ran} == damages.keys()
     assert results(folder) == results(bench[0])
 
 
 def test_a_worker_that_dies_takes_no_other_job_with_it(tmp_path):
-    process = start_wnv("bench", "kelly/classic", *SMALL, "--workers", 1, "--out", tmp_path)
+    tasks = "kelly/classic", "kelly/paper"
+    process = start_wnv("bench", *tasks, "--algo", "none", *SMALL[2:], "--workers", 1, "--out", tmp_path)
 
     def workers():
         return [
@@ -119,8 +204,9 @@ def test_a_worker_that_dies_takes_no_other_job_with_it(tmp_path):
 
     wait_for(workers, process)[0].kill()
     assert process.wait() == 1
-    assert list(results(tmp_path)["failures"]) == ["0-kelly-classic-baselines"]
-    assert [row["policy"] for row in results(tmp_path)["leaderboard"]] == ["ppo"]
+    (why,) = results(tmp_path)["failures"].values()
+    assert "exit code" in why
+    assert len({row["task"] for row in results(tmp_path)["leaderboard"]}) == 1
 
 
 def test_a_different_benchmark_is_refused(bench):
@@ -129,7 +215,8 @@ def test_a_different_benchmark_is_refused(bench):
     assert results(bench[0]) == before
 
 
-def test_a_cluster_that_loses_a_worker_gives_the_same_results(bench, tmp_path):
+def test_a_cluster_that_is_late_and_loses_a_worker_gives_the_same_results(bench, without):
+    folder = without("0-*baselines", "0-*-1")
     loopback = {"dashboard_address": "127.0.0.1:0", "dashboard": False}
     options = {
         "scheduler_kwargs": loopback,
@@ -138,19 +225,23 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_results(bench, tmp_path):
     }
     with (
         LocalCluster(
-            n_workers=2, threads_per_worker=1, processes=True, protocol="tcp://", host="127.0.0.1", **options
+            n_workers=0, threads_per_worker=1, processes=True, protocol="tcp://", host="127.0.0.1", **options
         ) as cluster,
         Client(cluster) as client,
     ):
-        pids = client.run(os.getpid)
-        process = start_wnv(*BENCH, "--out", tmp_path, "--scheduler", cluster.scheduler_address)
-        wait_for(lambda: list(tmp_path.glob("jobs/*.json")), process)
-        busy = wait_for(lambda: [worker for worker, jobs in client.processing().items() if jobs], process)[0]
-        os.kill(pids[busy], signal.SIGKILL)
-        assert process.wait() == 0
+        address = cluster.scheduler_address
+        with start_wnv(*BENCH, "--out", folder, "--scheduler", address, stderr=subprocess.PIPE) as process:
+            assert any(b"Waiting for a Dask worker" in line for line in process.stderr)
+            cluster.scale(1)
+            busy = wait_for(lambda: [name for name, jobs in client.processing().items() if jobs], process)[0]
+            os.kill(cluster.workers[0].pid, signal.SIGKILL)
+            assert b"Traceback" not in process.stderr.read()
+        assert process.returncode == 0
         assert busy not in client.nthreads()
-    assert results(tmp_path) == results(bench[0])
-    assert wnv_baselines.evaluate("kelly/classic", tmp_path / "runs" / "0-kelly-classic-ppo-1", 2).regret > 0
+    assert results(folder) == results(bench[0])
+    assert (
+        wnv_baselines.evaluate("kelly/classic", folder / "runs" / f"0-kelly-classic-{ALGO}-1", 2).regret > 0
+    )
 
 
 def test_an_absent_scheduler_is_named(tmp_path):

@@ -8,12 +8,23 @@ from PIL import Image
 import wnv_baselines
 import wnv_env
 from commands import wnv, wnv_json
+from wnv_training.cli.printing import shell_word
 
 
 def test_help_loads_nothing_heavy():
     code = "import sys, wnv_training.cli; print(sorted({'numpy', 'numba', 'torch'} & sys.modules.keys()))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
     assert all(name in wnv("--help").stdout for name in ("list", "solve", "eval", "train", "bench", "speed"))
+
+
+@pytest.mark.parametrize("command", ["list", "solve", "eval", "train", "bench", "reproduce", "play", "speed"])
+def test_every_command_has_help(command):
+    assert f"Usage: wnv {command}" in wnv(command, "--help").stdout
+
+
+def test_a_wrong_option_is_named():
+    assert "--episodes" in wnv("eval", "kelly", "--episodes", "many", status=2).stderr
+    assert "--out" in wnv("train", "kelly", status=2).stderr
 
 
 def test_list_names_every_task_baseline_and_id():
@@ -45,7 +56,11 @@ def test_eval_agrees_with_evaluate():
     (scores,) = wnv_json(*arguments)
     expected = wnv_baselines.evaluate("kelly/classic", "constant", 7, 2).to_dict()
     assert scores == {"task": "kelly/classic", "policy": "constant"} | expected
-    assert f"{100 * scores['settled_regret']:.1f}"[:-1] in wnv(*arguments).stdout
+    text = wnv(*arguments).stdout
+    assert f"{100 * scores['settled_regret']:.1f}"[:-1] in text
+    for agent, figures in scores["agents"].items():
+        (line,) = (line for line in text.splitlines() if line.strip().startswith(agent))
+        assert float(line.split()[1].rstrip("%")) == pytest.approx(100 * figures["settled_regret"], rel=0.01)
 
 
 @pytest.mark.parametrize(
@@ -66,6 +81,8 @@ def test_eval_agrees_with_evaluate():
         (["eval", "kelly", "--run", "."], ["not a run folder"]),
         (["bench", "kelly", "--algo", "dqn"], ["'dqn'", "ppo"]),
         (["bench", "kelly", "--seeds", "0"], ["seeds"]),
+        (["bench", "kelly", "--algo", "none", "--seeds", "2"], ["none", "--seeds"]),
+        (["bench", "kelly", "--workers", "2", "--scheduler", "tcp://127.0.0.1:1"], ["--workers"]),
         (["reproduce", "kely"], ["'kely'"]),
         (["play", "kelly", "--out", "film.mp4"], [".gif"]),
     ],
@@ -89,7 +106,7 @@ def test_play_writes_a_gif(tmp_path):
 
 
 def test_reproduce_prints_claims_and_draws(tmp_path):
-    assert "agrees" in wnv("reproduce", "stackelberg", "--out", tmp_path).stdout
+    assert "the paper" in wnv("reproduce", "stackelberg", "--out", tmp_path).stdout
     assert list(tmp_path.rglob("*.png"))
 
 
@@ -99,17 +116,17 @@ def test_output_survives_a_windows_code_page(tmp_path):
     assert "?.toml" in wnv("solve", "λ.toml", cwd=tmp_path, env=windows).stdout
 
 
-def test_only_the_first_run_compiles_and_says_so(tmp_path):
-    fresh = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
-    assert "Compiling" in wnv("solve", "exchange", env=fresh).stderr
-    assert not wnv("solve", "exchange", env=fresh).stderr
-
-
-def test_without_a_writable_cache_every_run_compiles(tmp_path):
-    (tmp_path / "file").touch()
-    blocked = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "file" / "cache")}
-    for _ in range(2):  # Numba's own fallback would serve the second, and could be stale
-        assert "Compiling" in wnv("solve", "stackelberg", env=blocked).stderr
+@pytest.mark.parametrize(
+    ("path", "windows", "posix"),
+    [
+        ("runs/a", "runs/a", "runs/a"),
+        (r"C:\runs\a", r"C:\runs\a", r"'C:\runs\a'"),
+        ("my runs", '"my runs"', "'my runs'"),
+        ("a&b", '"a&b"', "'a&b'"),
+    ],
+)
+def test_a_printed_path_is_quoted_for_its_shell(path, windows, posix):
+    assert (shell_word(path, is_windows=True), shell_word(path, is_windows=False)) == (windows, posix)
 
 
 def test_everything_but_training_works_without_torch(tmp_path):
@@ -124,6 +141,7 @@ def test_everything_but_training_works_without_torch(tmp_path):
         )
 
     assert run("eval", "kelly", "--episodes", "2").returncode == 0
+    assert run("bench", "kelly/classic", "--algo", "none", "--episodes", "2").returncode == 0
     refused = run("train", "kelly", "--out", "run")
     assert refused.returncode == 2
     assert "[train]" in refused.stderr

@@ -1,7 +1,10 @@
 """The benchmark's units of work. A job carries all that it needs, and returns all that it made."""
 
+import sys
 import tempfile
 import threading
+import warnings
+from contextlib import redirect_stdout
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -9,26 +12,28 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from wnv_baselines import compare, evaluate, list_baselines
+from wnv_baselines import ScoreWarning, compare
 from wnv_baselines.policies import make_players
 from wnv_env import Scenario
 from wnv_env.rounds import Round
 from wnv_env.tasks import load_market
+from wnv_training.bench.entrants import Entrant
 
 EVALUATION_SEED = 0
 _PLOTTED_EPISODES, _PLOTTED_ROUND = 40, 8
 
-# Training seeds global generators, so a worker with several threads must still run one job at a time.
+# Training and warnings use global state, so a worker with several threads must still run one job at a time.
 _ONE_AT_A_TIME = threading.Lock()
 
 
 @dataclass(frozen=True)
 class Job:
-    """Train and score one learner, or with no `algo` score all of a task's baselines.
+    """Score some `baselines`, score an `entrant`, or train and score a learner of an `algo`.
 
     Attributes:
         name: Names the job's files.
         task: The task as the user gave it.
+        fingerprint: The entrant's, on this task.
         folder: The run folder, or None if the worker shares no disk with the benchmark.
     """
 
@@ -36,6 +41,9 @@ class Job:
     task: str
     scenario: Scenario
     episodes: int
+    baselines: tuple[str, ...] = ()
+    entrant: Entrant | None = None
+    fingerprint: str | None = None
     algo: str | None = None
     seed: int = 0
     steps: int | None = None
@@ -51,16 +59,31 @@ def run_job(job: Job) -> dict[str, Any]:
             return result | {
                 "files": {path.relative_to(scratch).as_posix(): path.read_bytes() for path in paths}
             }
-    with _ONE_AT_A_TIME, threadpool_limits(1, "blas"):
+    with _ONE_AT_A_TIME, threadpool_limits(1, "blas"), redirect_stdout(sys.stderr):
         if job.algo is None or job.folder is None:
-            names = {name: name for name in list_baselines(job.scenario.market)}
-            scores = compare(job.scenario, names, job.episodes, EVALUATION_SEED)
-            return {"scores": {name: score.to_dict() for name, score in scores.items()}}
+            policies: dict[str, Any] = {name: name for name in job.baselines}
+            if job.entrant:
+                job.entrant.policy.forget()
+                policies[job.entrant.label] = job.entrant.policy.load()
+            return {"scores": _scores(job, policies)}
         from wnv_training.learner.trainer import train
 
         record = train(job.scenario, job.folder, algo=job.algo, steps=job.steps, seed=job.seed)
-        score = evaluate(job.scenario, job.folder, job.episodes, EVALUATION_SEED).to_dict()
-        return {"scores": {job.algo: score}, "curve": record["curve"], "prices": _prices(job)}
+        return {
+            "scores": _scores(job, {job.algo: job.folder}),
+            "curve": record["curve"],
+            "prices": _prices(job),
+        }
+
+
+def _scores(job: Job, policies: dict[str, Any]) -> dict[str, Any]:
+    """Score policies. Warnings join their notes: a worker's output is soon gone, and the figures stay."""
+    with warnings.catch_warnings(record=True, action="ignore") as caught:
+        warnings.simplefilter("default", UserWarning)
+        warnings.simplefilter("ignore", ScoreWarning)  # these are notes already
+        scores = compare(job.scenario, policies, job.episodes, EVALUATION_SEED)
+    warned = [str(warning.message) for warning in caught]
+    return {name: score.to_dict() | {"notes": warned + score.notes} for name, score in scores.items()}
 
 
 def _prices(job: Job) -> dict[str, Any]:
@@ -74,4 +97,9 @@ def _prices(job: Job) -> dict[str, Any]:
         market.measures(Round.play(market, state, own).cleared).prices.tolist()
         for own in (players, make_players(market, "reference"))
     )
-    return {"names": market.price_names, "learned": learned, "equilibrium": equilibrium}
+    return {
+        "names": market.price_names,
+        "label": market.price_label,
+        "learned": learned,
+        "equilibrium": equilibrium,
+    }

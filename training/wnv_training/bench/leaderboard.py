@@ -1,44 +1,74 @@
 """From the jobs' scores to one row for each task and policy."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from wnv_baselines.scoring.scores import estimate
+from wnv_baselines.scoring.scores import REGRETS, estimate
+from wnv_training.figures import IN_HINDSIGHT
+
+_OLD_SCORE = (
+    "Scored by an earlier wnv-env, which could find less of a leader's regret. "
+    "Delete the folder `jobs` to score anew: the runs are kept."
+)
+_HELPED = "An informed baseline plays some of its agents."
 
 
 def _over_seeds(scores: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
     """Return each figure's mean, with its interval over seeds. One score keeps its own, over episodes."""
-    names = list(scores[0]["ci95"])
+    names = [name for name in scores[0]["ci95"] if all(name in score["ci95"] for score in scores)]
     if len(scores) == 1:
-        return {name: scores[0][name] for name in (*names, "ci95")}
-    estimates = {name: estimate(np.array([score[name] for score in scores])) for name in names}
-    return {name: mean for name, (mean, _) in estimates.items()} | {
-        "ci95": {name: estimates[name][1] for name in names}
+        estimates = {name: (scores[0][name], scores[0]["ci95"][name]) for name in names}
+    else:
+        samples = {name: np.array([score[name] for score in scores]) for name in names}
+        estimates = {name: estimate(own, nonnegative=name in REGRETS) for name, own in samples.items()}
+    intervals = {
+        # The intervals in an old job's file can reach below zero.
+        name: [max(end, 0.0) for end in interval] if interval and name in REGRETS else interval
+        for name, (_, interval) in estimates.items()
     }
+    return {name: mean for name, (mean, _) in estimates.items()} | {"ci95": intervals}
 
 
-def leaderboard(jobs: Sequence[Mapping[str, Any]]) -> list[dict[str, Any]]:
-    """Return the rows, task by task, with the lowest settled regret first."""
-    groups: dict[tuple[str, str, bool], list[Any]] = defaultdict(list)
+def _kind(job: Mapping[str, Any], score: Mapping[str, Any]) -> str:
+    if job["algo"] or "policy" in job:
+        return "learner" if job["algo"] else "own"
+    return "informed" if score["informed"] else "local"
+
+
+def _notes(kind: str, scores: Sequence[Mapping[str, Any]], in_hindsight: bool) -> list[str]:
+    notes = [IN_HINDSIGHT] * in_hindsight
+    notes += [_HELPED] * (kind == "own" and scores[0]["informed"])
+    notes += [note for score in scores for note in score.get("notes", [_OLD_SCORE])]
+    return list(dict.fromkeys(notes))
+
+
+def leaderboard(jobs: Sequence[Mapping[str, Any]], hindsight: Collection[str]) -> list[dict[str, Any]]:
+    """Return the rows, task by task, with the lowest settled regret first.
+
+    `hindsight` has the tasks whose regret is in hindsight.
+    """
+    groups: dict[tuple[str, str, str], list[Any]] = defaultdict(list)
     for job in jobs:
         for policy, score in job["scores"].items():
-            groups[job["task"], policy, job["algo"] is not None].append(score)
+            groups[job["task"], policy, _kind(job, score)].append(score)
     rows = [
         {
             "task": task,
             "policy": policy,
-            "kind": "learner" if learned else "informed" if scores[0]["informed"] else "local",
-            "seeds": len(scores) if learned else None,
+            "kind": kind,
+            "seeds": len(scores) if kind == "learner" else None,
             "interval_over": "seeds" if len(scores) > 1 else "episodes",
             **_over_seeds(scores),
             "roles": {
                 role: _over_seeds([score["roles"][role] for score in scores]) for role in scores[0]["roles"]
             },
+            "in_hindsight": task in hindsight,
+            "notes": _notes(kind, scores, task in hindsight),
         }
-        for (task, policy, learned), scores in groups.items()
+        for (task, policy, kind), scores in groups.items()
     ]
     tasks = [job["task"] for job in jobs]
     return sorted(rows, key=lambda row: (tasks.index(row["task"]), round(row["settled_regret"], 9)))
@@ -59,4 +89,4 @@ def flat_rows(rows: Sequence[Mapping[str, Any]]) -> Iterator[dict[str, Any]]:
                     f"{prefix}{name}_low": low,
                     f"{prefix}{name}_high": high,
                 }
-        yield flat
+        yield flat | {"notes": " ".join(row["notes"])}

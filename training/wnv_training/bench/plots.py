@@ -1,7 +1,8 @@
 """The benchmark's pictures."""
 
-import io
+import warnings
 from collections.abc import Mapping, Sequence
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -10,87 +11,136 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import EngFormatter, FuncFormatter
 
-_COLOURS = {"learner": "#d55e00", "local": "#0072b2", "informed": "#8c8c8c"}
+from wnv_baselines.pictures import picture_files
+from wnv_baselines.scoring.scores import estimate
+
+_COLOURS = {"learner": "#d55e00", "own": "#009e73", "local": "#0072b2", "informed": "#8c8c8c"}
+_ALGO_COLOURS = ("#d55e00", "#0072b2", "#009e73", "#cc79a7")
 _FLOOR = 1e-5  # a regret below this is drawn at the axis
-_PER_CENT = FuncFormatter(lambda value, _: f"{100.0 * value:g}%")
+_PLAIN_PER_CENT = FuncFormatter(lambda value, _: f"{100.0 * value:,g}")
+_MAX_NAMED = 8
 
 Rows = Sequence[Mapping[str, Any]]
 
 
-def _png(figure: Figure) -> bytes:
+def _files(figure: Figure) -> dict[str, bytes]:
     for axes in figure.axes:
         axes.spines[["top", "right"]].set_visible(False)
-    figure.savefig(data := io.BytesIO(), format="png", dpi=110, metadata={"Software": None})
-    return data.getvalue()
+    # A label in a script that the font lacks is still right in the tables.
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        return picture_files(figure)
+
+
+def _short(text: str, length: int) -> str:
+    return text if len(text) <= length else f"…{text[1 - length :]}"
+
+
+def _regret_label(in_hindsight: bool) -> str:
+    return f"{'regret in hindsight' if in_hindsight else 'settled regret'} (% of turnover)"
 
 
 def _draw_regrets(axes: Axes, rows: Rows) -> None:
+    reach = 3.0 * max(1.0, *(row["settled_regret"] for row in rows))
     for place, row in enumerate(rows):
         regret, interval = max(row["settled_regret"], _FLOOR), row["ci95"]["settled_regret"]
         axes.plot(regret, place, "o" if regret > _FLOOR else "<", color=_COLOURS[row["kind"]], clip_on=False)
         if interval:
             axes.plot(np.maximum(interval, _FLOOR), [place, place], color=_COLOURS[row["kind"]])
-    axes.set_yticks(range(len(rows)), [row["policy"] for row in rows])
-    highest = max(1.0, *(row["settled_regret"] for row in rows))
-    axes.set(xscale="log", xlim=(_FLOOR, 3.0 * highest), ylim=(len(rows) - 0.5, -0.5))
-    axes.set_xticks([tick for tick in 10.0 ** np.arange(-4, 9, 2) if tick < 3.0 * highest])
-    axes.xaxis.set_major_formatter(_PER_CENT)
+    axes.set_yticks(range(len(rows)), [_short(row["policy"], 24) for row in rows], parse_math=False)
+    axes.set(xscale="log", xlim=(_FLOOR, reach), ylim=(len(rows) - 0.5, -0.5))
+    axes.set_xticks([tick for tick in 10.0 ** np.arange(-4, 9, 2) if tick < reach])
+    axes.xaxis.set_major_formatter(_PLAIN_PER_CENT)
+    is_hindsight = rows[0]["in_hindsight"]
+    axes.set_xlabel(_regret_label(is_hindsight) + "\n0 needs knowledge of the future" * is_hindsight)
     axes.minorticks_off()
     axes.grid(color="#eeeeee")
 
 
-def overview(by_task: Mapping[str, Rows]) -> bytes:
-    """Return a PNG of every policy's settled regret, with a panel for each task."""
-    columns = min(len(by_task), 3)
-    lines = -(-len(by_task) // columns)
-    figure = Figure((max(3.6 * columns, 6.0), 2.3 * lines + 0.7), layout="constrained")
+def overview(by_task: Mapping[str, Rows]) -> dict[str, bytes]:
+    """Return the files of a picture of every policy's settled regret, with a panel for each task."""
+    columns = 2 if len(by_task) == 4 else min(len(by_task), 3)
+    lines, most = -(-len(by_task) // columns), max(map(len, by_task.values()))
+    figure = Figure((max(3.9 * columns, 7.0), (1.1 + 0.24 * most) * lines + 0.7), layout="constrained")
     for place, (task, rows) in enumerate(by_task.items()):
         axes = figure.add_subplot(lines, columns, place + 1)
         _draw_regrets(axes, rows)
-        axes.set_title(task[-36:], fontsize=11, parse_math=False)
+        axes.set_title(_short(task, 32), fontsize=11, parse_math=False)
+    kinds = {row["kind"] for rows in by_task.values() for row in rows}
     keys = [
         Line2D([], [], marker="o", linestyle="", color=colour, label=kind)
         for kind, colour in _COLOURS.items()
+        if kind in kinds
     ]
-    figure.legend(handles=keys, loc="outside lower center", ncols=3, frameon=False)
-    figure.suptitle("Settled regret, as a share of turnover (lower is better)")
-    return _png(figure)
+    keys.append(Line2D([], [], marker="<", linestyle="", color="#444444", label=f"below {_FLOOR:.3%}"))
+    figure.legend(handles=keys, loc="outside lower center", ncols=len(keys), frameon=False)
+    figure.suptitle("Regret, with 95% intervals (lower is better)")
+    return _files(figure)
 
 
-def _draw_curves(axes: Axes, learners: Rows, algos: list[str]) -> None:
-    for job in learners:
-        steps, regrets = np.array([(point["steps"], point["settled_regret"]) for point in job["curve"]]).T
-        axes.plot(
-            steps, np.maximum(regrets, _FLOOR), ".-", color=f"C{algos.index(job['algo']) + 1}", alpha=0.8
-        )
-    axes.legend([Line2D([], [], color=f"C{index + 1}") for index in range(len(algos))], algos, frameon=False)
-    axes.set(yscale="log", xlabel="steps", ylabel="settled regret", title="Learning, a line for each seed")
-    low, high = axes.get_ylim()
-    axes.set_ylim(10.0 ** np.floor(np.log10(low)), 10.0 ** np.ceil(np.log10(high)))
-    axes.yaxis.set_major_formatter(_PER_CENT)
+def curve_with_band(jobs: Rows) -> np.ndarray:
+    """Return rows of steps, mean regret and its 95% interval: over seeds, or one seed's over episodes."""
+    points = []
+    for same in zip(*(job["curve"] for job in jobs), strict=True):
+        mean, interval = estimate(np.array([point["settled_regret"] for point in same]), nonnegative=True)
+        own = [same[0].get(f"settled_regret_{end}", np.nan) for end in ("low", "high")]
+        points.append([same[0]["steps"], mean, *(interval or own)])
+    return np.array(points, dtype=float)
+
+
+def _draw_curves(axes: Axes, by_algo: Mapping[str, Rows], in_hindsight: bool) -> None:
+    drawn = []
+    for (algo, jobs), colour in zip(by_algo.items(), cycle(_ALGO_COLOURS)):
+        steps, mean, low, high = np.maximum(curve_with_band(jobs), _FLOOR).T
+        label = f"{algo.upper()}, mean of {len(jobs)} seeds" if len(jobs) > 1 else f"{algo.upper()}, one seed"
+        if np.isfinite(low).any():
+            label += f", 95% interval over {'seeds' if len(jobs) > 1 else 'episodes'}"
+            axes.fill_between(steps, low, high, color=colour, alpha=0.2, linewidth=0)
+        axes.plot(steps, mean, ".-", color=colour, label=label)
+        for job in jobs:
+            drawn += (regrets := [max(point["settled_regret"], _FLOOR) for point in job["curve"]])
+            axes.plot(steps, regrets, color=colour, linewidth=0.5, alpha=0.6)
+    axes.legend(frameon=False, fontsize=8)
+    axes.set(yscale="log", xlabel="training steps (actions)", ylabel=_regret_label(in_hindsight))
+    axes.set_ylim(10.0 ** np.floor(np.log10(min(drawn) / 1.2)), 10.0 ** np.ceil(np.log10(max(drawn) * 1.2)))
+    if len(by_algo) > 1:  # their budgets differ tenfold
+        axes.set_xscale("log")
+    else:
+        axes.set_xlim(left=0.0)
+    axes.set_title("Learning")
+    axes.yaxis.set_major_formatter(_PLAIN_PER_CENT)
     axes.xaxis.set_major_formatter(EngFormatter(sep=""))
     axes.minorticks_off()
+    axes.grid(color="#eeeeee")
+
+
+def _in_words(name: str) -> str:
+    """Turn `mvno_0 bid` into `MVNO 0 bid`."""
+    return name.replace("mvno_", "MVNO ").replace("inp_", "InP ").replace("_", " ")
 
 
 def _draw_prices(axes: Axes, job: Mapping[str, Any]) -> None:
     prices = job["prices"]
     equilibrium, learned = np.array(prices["equilibrium"]), np.array(prices["learned"])
     for index, name in enumerate(prices["names"]):
-        axes.plot(equilibrium[:, index], learned[:, index], ".", alpha=0.7, label=name if index < 5 else None)
+        label = _in_words(name) if index < _MAX_NAMED else None
+        axes.plot(equilibrium[:, index], learned[:, index], ".", alpha=0.7, label=label)
     middle = float(np.median(equilibrium))
-    axes.axline((middle, middle), slope=1.0, color="#8c8c8c", linewidth=0.8)
-    axes.set(xlabel="equilibrium", ylabel="learned", title=f"{job['algo']}, seed {job['seed']}")
+    axes.axline((middle, middle), slope=1.0, color="#8c8c8c", linewidth=0.8, label="equal")
+    what = prices.get("label", "price or bid")
+    axes.set(xlabel=f"reference's {what}", ylabel=f"learned {what}")
+    axes.set_title(f"{job['algo'].upper()}, seed {job['seed']}, against the reference")
     axes.legend(frameon=False, fontsize=8)
 
 
-def learning(learners: Rows) -> bytes:
-    """Return a PNG of one task's learning curves, and each algorithm's prices against the equilibrium's."""
-    algos = list(dict.fromkeys(job["algo"] for job in learners))
-    lines = len(algos) // 2 + 1
-    figure = Figure((10.0, 3.4 * lines), layout="constrained")
-    _draw_curves(figure.add_subplot(lines, 2, 1), learners, algos)
-    for place, algo in enumerate(algos, start=2):
-        _draw_prices(
-            figure.add_subplot(lines, 2, place), next(job for job in learners if job["algo"] == algo)
-        )
-    return _png(figure)
+def learning(task: str, learners: Rows, in_hindsight: bool) -> dict[str, bytes]:
+    """Return the files of a picture of a task's learning curves, and of each algorithm's prices."""
+    by_algo = {job["algo"]: [own for own in learners if own["algo"] == job["algo"]] for job in learners}
+    priced = [jobs[0] for jobs in by_algo.values() if jobs[0]["prices"]["names"]]
+    lines = len(priced) // 2 + 1
+    figure = Figure((10.0, 3.8 * lines + 0.3), layout="constrained")
+    _draw_curves(figure.add_subplot(lines, 2 if priced else 1, 1), by_algo, in_hindsight)
+    for place, job in enumerate(priced, start=2):
+        _draw_prices(figure.add_subplot(lines, 2, place), job)
+    figure.suptitle(_short(task, 80), parse_math=False)
+    return _files(figure)

@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from wnv_training.bench import plots
-from wnv_training.figures import TITLES, figure
+from wnv_training.bench.planning import task_stem
+from wnv_training.figures import TITLES, figure, remarks
 from wnv_training.files import write_atomically
 
 _STYLE = """
@@ -21,20 +22,31 @@ caption { text-align: left; font-weight: 600; }
 th, td { padding: .25rem .6rem; border-bottom: 1px solid #ddd; text-align: right; white-space: nowrap; }
 th:nth-child(-n+2), td:nth-child(-n+2) { text-align: left; }
 .learner { background: #fdf0e6; }
+.own { background: #e6f5f0; }
+.note { color: #6b4e00; }
 .failed { color: #a00000; }
 """
 _INTRODUCTION = """
 <p><b>Regret</b> is what the agents could have gained by acting otherwise, as a share of the reference's
 turnover. <b>Settled regret</b> counts the second half of each episode. <b>Informed</b> policies read the
-whole market; <b>local</b> ones and <b>learners</b> know only what their agents know. Intervals are at 95%:
-over seeds for a learner with several, and otherwise over episodes.</p>
+whole market; <b>local</b> ones and <b>learners</b> know only what their agents know; <b>own</b> ones were
+given to the command. Intervals are at 95%: over seeds for a learner with several, and otherwise over
+episodes. Those of regrets, which cannot be negative, are given by their ends.</p>
 """
+_LEARNING = (
+    "<p>The curves are measured during training, on other episodes than the tables. "
+    "Where many prices pay almost the same, as in trilevel, compare payoffs, not prices.</p>"
+)
 _OUTCOMES = ("settled_regret", "regret", "welfare_lost", "revenue", "fairness", "utilisation")
 _ROLE_FIGURES = ("settled_regret", "payoff", "reference_payoff", "payoff_gap")
 
 
-def _image(png: bytes, description: str) -> str:
-    return f'<img alt="{escape(description)}" src="data:image/png;base64,{base64.b64encode(png).decode()}">'
+def _image(files: Mapping[str, bytes], path: Path, description: str) -> str:
+    """Write a picture's files, as `path` with each suffix, and return the tag that holds its PNG."""
+    for suffix, contents in files.items():
+        write_atomically(path.with_name(path.name + suffix), contents)
+    png = base64.b64encode(files[".png"]).decode()
+    return f'<img alt="{escape(description)}" src="data:image/png;base64,{png}">'
 
 
 def _table(caption: str, titles: Iterable[str], rows: plots.Rows, cells: Sequence[Iterable[str]]) -> str:
@@ -50,31 +62,34 @@ def _table(caption: str, titles: Iterable[str], rows: plots.Rows, cells: Sequenc
     )
 
 
-def _section(task: str, rows: plots.Rows, learners: plots.Rows) -> str:
+def _section(task: str, rows: plots.Rows, learners: plots.Rows, picture: Path) -> str:
     outcomes = [[figure(row, name) for name in _OUTCOMES] for row in rows]
     parts = [
         f"<h2>{escape(task)}</h2>",
         _table("Outcome", (TITLES[name] for name in _OUTCOMES), rows, outcomes),
+        *(f'<p class="note">{escape(remark)}</p>' for remark in remarks(rows)),
     ]
     for role in rows[0]["roles"]:
         cells = [[figure(row["roles"][role], name) for name in _ROLE_FIGURES] for row in rows]
         caption = f"Role {role}: its part of the regret, and one agent's payoff in a round"
         parts.append(_table(caption, (TITLES[name] for name in _ROLE_FIGURES), rows, cells))
     if learners:
-        parts.append(_image(plots.learning(learners), f"Learning curves and learned prices on {task}"))
+        files = plots.learning(task, learners, rows[0]["in_hindsight"])
+        parts += [_image(files, picture, f"Learning curves and learned prices on {task}"), _LEARNING]
     return "\n".join(parts)
 
 
 def write_report(results: Mapping[str, Any], folder: Path) -> None:
-    """Write `report.html`, and its first picture as `regret.png`."""
+    """Write `report.html`, and each of its pictures as PNG and PDF."""
     by_task: dict[str, list[Any]] = {}
     for row in results["leaderboard"]:
         by_task.setdefault(row["task"], []).append(row)
+    seeds = f"Training seeds: {results['seeds']}. " if results["algos"] else ""
     parts = [
         '<!doctype html><html lang="en"><meta charset="utf-8"><title>wnv-env benchmark</title>',
         f'<meta name="viewport" content="width=device-width, initial-scale=1"><style>{_STYLE}</style>',
         "<h1>wnv-env benchmark</h1>",
-        f"<p>wnv-env {escape(results['wnv_env'])}. Training seeds: {results['seeds']}. "
+        f"<p>wnv-env {escape(results['wnv_env'])}. {seeds}"
         f"All policies meet the same {results['episodes']} unseen episodes.</p>{_INTRODUCTION}",
     ]
     parts += [
@@ -83,12 +98,9 @@ def write_report(results: Mapping[str, Any], folder: Path) -> None:
     ]
     if by_task:
         overview = plots.overview(by_task)
-        write_atomically(folder / "regret.png", overview)
-        parts.append(_image(overview, "Settled regret of every policy on every task"))
+        parts.append(_image(overview, folder / "regret", "Settled regret of every policy on every task"))
     for task, rows in by_task.items():
-        parts.append(
-            _section(task, rows, [job for job in results["jobs"] if job["task"] == task and job["algo"]])
-        )
-    if any(scenario["market"] == "trilevel" for scenario in results["scenarios"]):
-        parts.append("<p>In trilevel, many price pairs pay almost the same: compare payoffs, not prices.</p>")
-    write_atomically(folder / "report.html", "\n".join([*parts, "</html>\n"]).encode())
+        learners = [job for job in results["jobs"] if job["task"] == task and job["algo"]]
+        picture = folder / "learning" / task_stem(results["tasks"].index(task), task)
+        parts.append(_section(task, rows, learners, picture))
+    write_atomically(folder / "report.html", "\n".join([*parts, "</html>\n"]).encode(errors="replace"))

@@ -1,58 +1,87 @@
-"""Plan a benchmark's jobs, run those that are not done, and write the results."""
+"""Run those of a benchmark's jobs that are not done, and write the results."""
 
 import os
-import re
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from wnv_baselines.runs import RECORD, read_json
-from wnv_env import Scenario, limits
+from wnv_baselines import runs
+from wnv_env import InputError, Scenario, limits
 from wnv_env.batch import whole_number
 from wnv_env.tasks import load_market
 from wnv_training.bench import workers as pools
+from wnv_training.bench.entrants import Entrant
 from wnv_training.bench.jobs import EVALUATION_SEED, Job
 from wnv_training.bench.leaderboard import flat_rows, leaderboard
+from wnv_training.bench.planning import RECORD, job_path, longest_first, plan_jobs, stored_result
 from wnv_training.bench.report import write_report
 from wnv_training.extras import require
+from wnv_training.figures import in_hindsight
 from wnv_training.files import claim_folder, write_atomically, write_csv, write_json
-from wnv_training.learner.plan import make_plan
+from wnv_training.learner.plan import METHOD, make_plan
 
 
-def _jobs(scenarios: Mapping[str, Scenario], settings: Mapping[str, Any], out: Path) -> list[Job]:
-    jobs = []
-    for index, (task, scenario) in enumerate(scenarios.items()):
-        stem = f"{index}-{re.sub(r'[^A-Za-z0-9_]+', '-', task)[-40:].strip('-')}"
-        jobs.append(Job(f"{stem}-baselines", task, scenario, settings["episodes"]))
-        for algo in settings["algos"]:
-            for seed in range(settings["seeds"]):
-                name = f"{stem}-{algo}-{seed}"
-                jobs.append(
-                    Job(
-                        name,
-                        task,
-                        scenario,
-                        settings["episodes"],
-                        algo,
-                        seed,
-                        settings["steps"],
-                        out / "runs" / name,
-                    )
-                )
-    return jobs
+def _settings(
+    scenarios: Mapping[str, Scenario], algos: Sequence[str], seeds: int, steps: int | None, episodes: int
+) -> dict[str, Any]:
+    """Check and return what makes two benchmarks the same. Own policies may come and go."""
+    algos = list(dict.fromkeys(algo.lower() for algo in algos))
+    if "none" in algos:
+        if len(algos) > 1 or seeds != 1 or steps is not None:
+            raise InputError("--algo none trains nothing: leave out --seeds, --steps and any other --algo.")
+        algos = []
+    for scenario in scenarios.values():
+        for algo in algos:
+            make_plan(load_market(scenario), algo, steps, 0, None, None)
+    return {
+        "tasks": list(scenarios),
+        "algos": algos,
+        "seeds": whole_number("seeds", seeds, 1, 10_000),
+        "steps": steps,
+        "episodes": whole_number("episodes", episodes, 1, limits.MAX_ENVS),
+        "evaluation_seed": EVALUATION_SEED,
+        "scenarios": [scenario.model_dump() for scenario in scenarios.values()],
+    }
 
 
 def _store(job: Job, result: dict[str, Any], out: Path) -> None:
     files = result.pop("files", {})
-    for name in sorted(
-        files, key=lambda name: name == RECORD
-    ):  # the record last, as it marks the run finished
+    for name in sorted(files, key=lambda name: name == runs.RECORD):  # the record marks the run finished
         write_atomically(out / "runs" / job.name / name, files[name])
-    write_json(
-        out / "jobs" / f"{job.name}.json", {"task": job.task, "algo": job.algo, "seed": job.seed} | result
-    )
+    about: dict[str, Any] = {"task": job.task, "algo": job.algo, "seed": job.seed}
+    if job.entrant:
+        about |= {"policy": job.entrant.policy.text, "fingerprint": job.fingerprint}
+    write_json(job_path(out, job.name), about | result)
+
+
+def _due(jobs: Sequence[Job], out: Path) -> list[Job]:
+    due = []
+    for job in jobs:
+        if (result := stored_result(job, out)) is None:
+            due.append(job)
+        elif job.folder and (fault := runs.damaged_model(job.folder, result["scores"][job.algo]["roles"])):
+            warnings.warn(f"{fault} Its scores were taken before, and hold.", stacklevel=2)
+    return longest_first(due)
+
+
+def _write_results(
+    record: Mapping[str, Any], jobs: Sequence[Job], failures: Mapping[str, str], out: Path
+) -> dict[str, Any]:
+    hindsight = {task for task, own in {job.task: job.scenario for job in jobs}.items() if in_hindsight(own)}
+    finished = [result for job in jobs if (result := stored_result(job, out))]
+    results = {key: value for key, value in record.items() if key != "format_version"}
+    results |= {
+        "leaderboard": leaderboard(finished, hindsight),
+        "failures": dict(sorted(failures.items())),
+        "jobs": finished,
+    }
+    write_json(out / "results.json", results)
+    write_csv(out / "results.csv", flat_rows(results["leaderboard"]))
+    write_report(results, out)
+    return results
 
 
 def run_benchmark(
@@ -60,6 +89,7 @@ def run_benchmark(
     out: Path,
     *,
     algos: Sequence[str],
+    entrants: Sequence[Entrant] = (),
     seeds: int,
     steps: int | None,
     episodes: int,
@@ -69,56 +99,41 @@ def run_benchmark(
 ) -> dict[str, Any]:
     """Run or resume a benchmark of named scenarios in `out`, and return the contents of its `results.json`.
 
-    `on_progress(done, total, news)` is called at the start and after each job. Failed jobs are listed under
-    `failures`, and are tried again by the same call.
+    `on_progress(done, total, news)` is called at the start, after each job, and when there is other news.
+    Failed jobs are listed under `failures`, and are tried again by the same call.
     """
-    algos = list(dict.fromkeys(algo.lower() for algo in algos))
-    for scenario in scenarios.values():
-        for algo in algos:
-            make_plan(load_market(scenario), algo, steps, 0, None, 0.0)
-    settings = {
-        "tasks": list(scenarios),
-        "algos": algos,
-        "seeds": whole_number("seeds", seeds, 1, 10_000),
-        "steps": steps,
-        "episodes": whole_number("episodes", episodes, 1, limits.MAX_ENVS),
-        "evaluation_seed": EVALUATION_SEED,
-        "scenarios": [scenario.model_dump() for scenario in scenarios.values()],
-    }
+    settings = _settings(scenarios, algos, seeds, steps, episodes)
+    if scheduler is not None and workers is not None:
+        raise InputError("--workers counts local processes. With --scheduler, start Dask workers instead.")
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     workers = cores if workers is None else whole_number("workers", workers, 1, 4096)
-    require("train" if scheduler is None else "cluster")
+    if scheduler is not None or settings["algos"]:
+        require("train" if scheduler is None else "cluster")
+    tried = {
+        task: [(entrant, entrant.fingerprint(task, scenario)) for entrant in entrants]
+        for task, scenario in scenarios.items()
+    }
     with ExitStack() as stack:
         client = None if scheduler is None else stack.enter_context(pools.connect(scheduler))
-        record = stack.enter_context(
-            claim_folder(out, "bench.json", settings, {"wnv_env": version("wnv-env")})
-        )
-        jobs, failures = _jobs(scenarios, settings, out), {}
-        paths = {job.name: out / "jobs" / f"{job.name}.json" for job in jobs}
-        due = [job for job in jobs if not paths[job.name].exists()]
+        fresh = {"wnv_env": version("wnv-env"), "method": METHOD}
+        record = stack.enter_context(claim_folder(out, RECORD, settings, fresh, newer=["method"]))
+        jobs, failures = plan_jobs(scenarios, record, tried, out), {}
+        due = _due(jobs, out)
         done = len(jobs) - len(due)
-        on_progress(done, len(jobs), f"Resuming: {done} of {len(jobs)} jobs are done." if done else "")
-        for job, result in (
-            pools.run_locally(due, workers) if client is None else pools.run_on_cluster(due, client)
-        ):
+
+        def tell(news: str) -> None:
+            on_progress(done, len(jobs), news)
+
+        tell(f"Resuming: {done} of {len(jobs)} jobs are done." if done else "")
+        outcomes = (
+            pools.run_locally(due, workers) if client is None else pools.run_on_cluster(due, client, tell)
+        )
+        for job, result in outcomes:
+            done += 1
             if isinstance(result, str):
                 failures[job.name] = result
+                tell(f"{job.name} failed: {result}")
             else:
                 _store(job, result, out)
-            done += 1
-            on_progress(
-                done, len(jobs), f"{job.name} {f'failed: {result}' if job.name in failures else 'is done.'}"
-            )
-        finished = [
-            read_json(path, "task", "algo", "scores") for name, path in paths.items() if name not in failures
-        ]
-        results = {key: value for key, value in record.items() if key != "format_version"}
-        results |= {
-            "leaderboard": leaderboard(finished),
-            "failures": dict(sorted(failures.items())),
-            "jobs": finished,
-        }
-        write_json(out / "results.json", results)
-        write_csv(out / "results.csv", flat_rows(results["leaderboard"]))
-        write_report(results, out)
-    return results
+                tell(f"{job.name} is done.")
+        return _write_results(record, jobs, failures, out)

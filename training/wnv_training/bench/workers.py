@@ -4,20 +4,37 @@ import multiprocessing
 import os
 import signal
 import threading
+import time
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import replace
+from multiprocessing import resource_tracker
 from multiprocessing.connection import Connection, wait
 from typing import Any, TypeAlias
 
 from wnv_env import InputError
 from wnv_training.bench.jobs import Job, run_job
+from wnv_training.stopping import undisturbed
+
+_MOST_ON_WINDOWS = 60  # it can wait for no more pipes at once
+_POLL_S = 0.2
 
 Outcome: TypeAlias = tuple[Job, dict[str, Any] | str]
 
 
 def _describe(error: BaseException) -> str:
+    if isinstance(error, MemoryError):
+        return "It ran out of memory. Use fewer --workers, --episodes, users or operators."
     return f"{type(error).__name__}: {error}"
+
+
+def attempt(job: Job) -> dict[str, Any] | str:
+    """Return a job's result, or what went wrong."""
+    try:
+        return run_job(job)
+    except Exception as error:
+        return _describe(error)
 
 
 def _exit_with_parent() -> None:
@@ -27,30 +44,48 @@ def _exit_with_parent() -> None:
     os._exit(1)
 
 
-def _work(job: Job, pipe: Connection) -> None:
+def _work(pipe: Connection) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # on Ctrl-C the parent ends its workers
     threading.Thread(target=_exit_with_parent, daemon=True).start()
-    try:
-        pipe.send(run_job(job))
-    except Exception as error:
-        pipe.send(_describe(error))
+    with suppress(EOFError, OSError):  # the parent may be gone
+        pipe.send(attempt(pipe.recv()))
+
+
+@contextmanager
+def _shielded() -> Iterator[None]:
+    """Start processes that are deaf to Ctrl-C from their first moment, and so print no traceback."""
+    with undisturbed:
+        if not hasattr(signal, "pthread_sigmask"):
+            yield
+            return
+        resource_tracker.ensure_running()  # starting this would lift the mask
+        before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+        try:
+            yield
+        finally:
+            signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def run_locally(jobs: Sequence[Job], workers: int) -> Iterator[Outcome]:
     """Give each job a process of its own, so that one that dies takes no other with it."""
     context, waiting = multiprocessing.get_context("spawn"), deque(jobs)
+    workers = min(workers, _MOST_ON_WINDOWS) if os.name == "nt" else workers
     running: dict[Any, tuple[Job, Any]] = {}
     try:
         while waiting or running:
             while waiting and len(running) < workers:
-                receiver, sender = context.Pipe(duplex=False)
-                process = context.Process(target=_work, args=(waiting[0], sender), daemon=True)
-                process.start()
-                sender.close()
-                running[receiver] = waiting.popleft(), process
+                pipe, far_end = context.Pipe()
+                process = context.Process(target=_work, args=(far_end,), daemon=True)
+                with _shielded():
+                    process.start()
+                far_end.close()
+                running[pipe] = (job := waiting.popleft()), process
+                with suppress(OSError):  # a large job waits here for its process, which may die first
+                    pipe.send(job)
             ready: Any
             for ready in wait(list(running)):
-                job, process = running.pop(ready)
+                with undisturbed:  # a worker that Ctrl-C ended has not failed
+                    job, process = running.pop(ready)
                 try:
                     with ready:
                         result = ready.recv()
@@ -73,17 +108,23 @@ def connect(address: str) -> Any:
         raise InputError(f"--scheduler: no Dask scheduler answers at {address!r}: {error}") from None
 
 
-def run_on_cluster(jobs: Sequence[Job], client: Any) -> Iterator[Outcome]:
-    """Submit all jobs. The scheduler gives those of a lost worker to another."""
-    from distributed import as_completed
-
+def run_on_cluster(jobs: Sequence[Job], client: Any, tell: Callable[[str], None]) -> Iterator[Outcome]:
+    """Submit all jobs, and `tell` while nobody is there to do them. A lost worker's go to another."""
     futures = {
         client.submit(run_job, replace(job, folder=None), pure=False, priority=-index): job
         for index, job in enumerate(jobs)
     }
-    for future in as_completed(futures, loop=client.loop):
-        try:
-            result = future.result()
-        except Exception as error:
-            result = _describe(error)
-        yield futures[future], result
+    address, was_waiting = client.scheduler.address, False
+    while futures:
+        with suppress(Exception):  # if the scheduler is lost, the jobs say so
+            if (is_waiting := not client.nthreads()) != was_waiting:
+                wanted = f"Waiting for a Dask worker. Start one with: dask worker {address} --nthreads 1"
+                tell(wanted if is_waiting else "A Dask worker has joined.")
+            was_waiting = is_waiting
+        time.sleep(_POLL_S)
+        for future in [future for future in futures if future.done()]:
+            try:
+                result = future.result()
+            except Exception as error:
+                result = _describe(error)
+            yield futures.pop(future), result

@@ -5,7 +5,8 @@ from typing import Any
 
 from numba.core import event
 
-from wnv_training.cli.printing import note
+from wnv_env.numerics.caching import cache_folder, can_cache
+from wnv_training.cli.progress import note
 
 
 class _Announcer(event.Listener):  # type: ignore[misc,unused-ignore]
@@ -14,7 +15,10 @@ class _Announcer(event.Listener):  # type: ignore[misc,unused-ignore]
     def on_start(self, happening: Any) -> None:
         if not self.has_spoken:
             self.has_spoken = True
-            note("Compiling for this machine, which takes some seconds. Later runs use the cache.")
+            later = "Later runs use the cache."
+            if not can_cache():
+                later = f"So will every run: {cache_folder()} cannot be written. Set NUMBA_CACHE_DIR."
+            note(f"Compiling for this machine, which takes some seconds. {later}")
 
     def on_end(self, happening: Any) -> None:
         pass

@@ -10,7 +10,6 @@ from typing import Any
 from PIL import Image, ImageColor
 from rich.console import Console
 from rich.live import Live
-from rich.progress import track
 
 from wnv_baselines import make_policy
 from wnv_baselines.policies import Policy
@@ -19,6 +18,7 @@ from wnv_env.rendering import RENDER_METADATA, ReferencePrices, Renderer
 from wnv_env.rendering.scene import COLOURS, SPARE_COLOURS
 from wnv_env.rendering.screens import console_text
 from wnv_env.tasks import Task, load_market
+from wnv_training.cli.progress import progress_bar
 from wnv_training.files import write_atomically
 
 MAX_GIF_FRAMES = 500  # all are in memory until the file is written
@@ -40,12 +40,17 @@ def play(
             terminal, and one after another without colours elsewhere.
         **overrides: Scenario keys to replace. `rounds` sets the length.
     """
+    watch(task, policy, policy, seed, out, **overrides)
+
+
+def watch(task: Task, policy: Policy, name: Any, seed: int, out: Path | None, /, **overrides: Any) -> None:
+    """Do what `play` does, with the policy called `name` in the title."""
     batch = BatchEnv(load_market(task, **overrides))
     if out is not None:
         out = Path(out)
         _check_gif(out, batch.rounds)
     renderer = Renderer(batch, "ansi" if out is None else "rgb_array", ReferencePrices(batch.market))
-    renderer.title = ": ".join(filter(None, [_label(task) or batch.market.name, _label(policy)]))
+    renderer.title = ": ".join(filter(None, [_label(task) or batch.market.name, _label(name)]))
     act = make_policy(policy, batch)
     batch.begin(seed)
 
@@ -105,11 +110,12 @@ def _palette() -> Image.Image:
 
 
 def _gif(frames: Iterator[Any], count: int) -> bytes:
-    console, palette = Console(stderr=True), _palette()
-    shown = track(frames, "Drawing", count, console=console, transient=True, disable=not console.is_terminal)
-    first, *rest = (
-        Image.fromarray(frame).quantize(palette=palette, dither=Image.Dither.NONE) for frame in shown
-    )
+    palette, images = _palette(), []
+    with progress_bar("Drawing") as update:
+        for frame in frames:
+            images.append(Image.fromarray(frame).quantize(palette=palette, dither=Image.Dither.NONE))
+            update(len(images) / count, "")
+    first, *rest = images
     durations_ms = [round(1000 * seconds) for seconds in [_FRAME_S] * len(rest) + [_LAST_FRAME_S]]
     file = io.BytesIO()
     first.save(file, "GIF", save_all=True, append_images=rest, duration=durations_ms, loop=0)

@@ -2,33 +2,25 @@
 
 import itertools
 import json
+import os
+import re
+import shlex
 import sys
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from rich import box
 from rich.console import Console
-from rich.progress import (
-    BarColumn,
-    Progress,
-    TaskProgressColumn,
-    TextColumn,
-    TimeElapsedColumn,
-    TimeRemainingColumn,
-)
 from rich.table import Table
 from rich.text import Text
 
-from wnv_training.figures import TITLES, figure
+from wnv_training.cli.progress import note as note
+from wnv_training.cli.progress import progress_bar as progress_bar
+from wnv_training.figures import IN_HINDSIGHT, TITLES, figure, remarks, service_names, title_of
 
 _PIPED_WIDTH = 200
+_MAX_AGENTS = 20
 _PARTIES_ABREAST = 4  # as many as fit in 80 columns
-
-
-def note(message: object) -> None:
-    """Tell the user something that is not a result."""
-    print(message, file=sys.stderr, flush=True)
 
 
 def print_json(data: Any) -> None:
@@ -59,27 +51,12 @@ def print_table(
     console.print(Text(title, style="bold"), table, "")
 
 
-@contextmanager
-def progress_bar(title: str) -> Iterator[Callable[[float, str], None]]:
-    """Yield `update(fraction, status)`. Without a terminal, it prints a line whenever the status changes."""
-    columns = (
-        TextColumn("{task.description}", markup=False),
-        BarColumn(),
-        TaskProgressColumn(),
-        TimeElapsedColumn(),
-        TimeRemainingColumn(),
-        TextColumn("{task.fields[status]}", markup=False),
-    )
-    is_live = sys.stderr.isatty()
-    with Progress(*columns, console=Console(stderr=True), transient=True, disable=not is_live) as progress:
-        bar = progress.add_task(title, total=1.0, status="")
-
-        def update(fraction: float, status: str = "") -> None:
-            if not is_live and status != progress.tasks[0].fields["status"]:
-                note(f"{title}: {fraction:4.0%}  {status}")
-            progress.update(bar, completed=fraction, status=status)
-
-        yield update
+def shell_word(text: str, is_windows: bool = os.name == "nt") -> str:
+    """Quote a path for a command that the user may paste into a shell."""
+    if not is_windows:
+        return shlex.quote(text)
+    # cmd.exe knows no single quotes, and a Windows path has no double ones.
+    return text if re.fullmatch(r"[\w.:/\\-]+", text) else f'"{text}"'
 
 
 def print_solution(task: str, outcome: Mapping[str, Any]) -> None:
@@ -94,26 +71,55 @@ def print_solution(task: str, outcome: Mapping[str, Any]) -> None:
                 block = parties[first : first + _PARTIES_ABREAST]
                 rows = ([name, *(party[name] for party in block)] for name in names)
                 print_table(key, ["", *map(str, range(first, first + len(block)))], rows)
+    print_notes(outcome.get("notes", ()))
 
 
-def print_evaluation(title: str, scores: Mapping[str, Any]) -> None:
+def print_evaluation(title: str, scores: Mapping[str, Any], in_hindsight: bool) -> None:
     """Print the result of `evaluate`."""
     kind = "informed" if scores["informed"] else "local"
     title = f"{title} ({kind}), {scores['episodes']} episodes of {scores['rounds']} rounds"
-    print_table(
-        title, ["", "mean ± 95%"], ([TITLES[name], figure(scores, name)] for name in TITLES if name in scores)
-    )
+    rows = [[TITLES[name], figure(scores, name)] for name in TITLES if name in scores]
+    print_table(title, ["", "mean, 95% interval"], rows)
     names = ("settled_regret", "regret", "payoff", "reference_payoff")
-    rows = ([role, *(figure(figures, name) for name in names)] for role, figures in scores["roles"].items())
-    print_table("By role", ["role", *(TITLES[name] for name in names)], rows)
+    headings = [TITLES[name] for name in names]
+    rows = [[role, *(figure(own, name) for name in names)] for role, own in scores["roles"].items()]
+    print_table("By role", ["role", *headings], rows)
+    _print_agents(scores["agents"], names)
+    print("The first table's regrets sum over all agents.")
+    print_notes([IN_HINDSIGHT] * in_hindsight + scores["notes"])
+
+
+def _print_agents(agents: Mapping[str, Any], names: Sequence[str]) -> None:
+    """Print these figures of each agent, and then those that only its market has."""
+    which = ""
+    if len(agents) > _MAX_AGENTS:
+        which = f": the {_MAX_AGENTS} of {len(agents)} with most settled regret (--json has all)"
+        agents = dict(sorted(agents.items(), key=lambda item: -item[1]["settled_regret"])[:_MAX_AGENTS])
+    for title, columns in (("By agent", names), ("Service", service_names(agents))):
+        if columns:
+            rows = (
+                [agent, *(figure(own, name) if name in own else "" for name in columns)]
+                for agent, own in agents.items()
+            )
+            print_table(title + which, ["agent", *map(title_of, columns)], rows)
+
+
+def print_notes(notes: Iterable[str]) -> None:
+    """Print what a reader must know about the tables above."""
+    for text in notes:
+        print(f"Note: {text}")
 
 
 def print_leaderboard(rows: Sequence[Mapping[str, Any]]) -> None:
-    """Print the benchmark's rows, with a table for each task."""
+    """Print the benchmark's rows, with a table for each task, and under it what its figures need said."""
     names = ("settled_regret", "regret", "welfare_lost")
-    for task, own in itertools.groupby(rows, key=lambda row: row["task"]):
+    for task, group in itertools.groupby(rows, key=lambda row: row["task"]):
+        own = list(group)
         lines = ([row["policy"], row["kind"], *(figure(row, name) for name in names)] for row in own)
         print_table(task, ["policy", "kind", *(TITLES[name] for name in names)], lines, text_columns=2)
+        if notes := remarks(own):
+            print_notes(notes)
+            print()
 
 
 def print_speed(speed: Mapping[str, Any]) -> None:

@@ -22,6 +22,8 @@ ALGORITHMS = {
     "td3": Budget(600_000, 64),
     "a2c": Budget(4_000_000, 128),
 }
+DEFAULT_ALGO = "ppo"
+METHOD = 1  # counts the default algorithms that there have been; a record without one had the first
 _CYCLES = 8
 _MYOPIC_ROUNDS = 8  # an unchanging market has nothing new to teach after a few rounds
 

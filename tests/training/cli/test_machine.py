@@ -1,0 +1,141 @@
+"""The command on a machine that is interrupted, slow, full or without a cache."""
+
+import os
+import signal
+import subprocess
+import threading
+
+import numba
+import psutil
+import pytest
+
+import wnv_baselines
+from commands import start_wnv, wait_for, wnv
+from wnv_training.cli import compiling, progress
+from wnv_training.files import write_atomically
+
+ENDLESS = """
+import os
+from pathlib import Path
+
+from wnv_env.numerics.compiling import kernel
+from wnv_training.files import write_atomically
+
+
+@kernel
+def spin(x):
+    while x != 0.0:
+        x = x * x % 1.0 + 0.1
+    return x
+
+
+def stall():
+    spin(0.0)
+    Path("spinning").touch()
+    spin(0.5)
+
+
+def in_a_kernel(observations):
+    stall()
+
+
+def in_a_write(observations):
+    write_atomically(Path("kept.txt"), (stall() for _ in range(1)))
+
+
+def in_a_worker(observations):
+    if os.getpid() != os.getsid(0):
+        stall()
+    return observations[:, :1] * 0.0
+"""
+
+
+@pytest.mark.skipif(os.name == "nt", reason="sends POSIX signals")
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        ["eval", "--policy", "endless:in_a_kernel"],
+        ["solve", "--policy", "endless:in_a_write"],
+        ["bench", "--policy", "a=endless:in_a_worker", "--algo", "none", "--episodes", "2", "--workers", "2"],
+    ],
+    ids=lambda arguments: arguments[0],
+)
+def test_ctrl_c_ends_a_kernel_that_would_never_return(arguments, tmp_path):
+    (tmp_path / "endless.py").write_text(ENDLESS)
+    (tmp_path / "kept.txt").write_text("old")
+    process = start_wnv(
+        *arguments,
+        "kelly/classic",
+        cwd=tmp_path,
+        stderr=subprocess.PIPE,
+        start_new_session=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # as under a terminal
+    )
+    try:
+        wait_for((tmp_path / "spinning").exists, process)
+        children = psutil.Process(process.pid).children()
+        workers = [child for child in children if "spawn_main" in str(child.cmdline())]
+        os.killpg(process.pid, signal.SIGINT)
+        said = process.communicate(timeout=120)[1].decode()  # ends when no process holds the pipe
+    finally:
+        process.kill()
+    assert process.returncode == 130
+    assert said.endswith("Stopped.\n")
+    assert "Traceback" not in said
+    assert bool(workers) == (arguments[0] == "bench")
+    assert not any(worker.is_running() and worker.status() != "zombie" for worker in workers)
+    assert not list(tmp_path.rglob("*.partial"))
+    assert (tmp_path / "kept.txt").read_text() == "old"
+
+
+def test_a_log_hears_from_work_that_reports_nothing(monkeypatch):
+    lines, heard = [], threading.Semaphore(0)
+    monkeypatch.setattr(progress, "_FIRST_BEAT_S", 0.01)
+    monkeypatch.setattr(progress, "note", lambda line: (lines.append(line), heard.release()))
+    with progress.progress_bar("Solving") as update:
+        assert heard.acquire(timeout=60)
+        update(0.5, "")
+        while "50%" not in lines[-1]:
+            assert heard.acquire(timeout=60)
+    assert lines[0].startswith("Solving:  0:00:")
+
+
+@pytest.mark.parametrize(("command", "function"), [("solve", "solve"), ("eval", "compare")])
+def test_running_out_of_memory_gets_a_message(monkeypatch, command, function):
+    def exhaust(*arguments, **options):
+        raise MemoryError
+
+    monkeypatch.setattr(wnv_baselines, function, exhaust)
+    assert "out of memory" in wnv(command, "kelly", status=2).stderr
+
+
+def test_a_write_that_fails_halfway_keeps_the_old_file(tmp_path):
+    def chunks():
+        yield b"new"
+        raise OSError(28, "No space left on device")
+
+    write_atomically(tmp_path / "a.csv", b"old")
+    with pytest.raises(ValueError, match="No space left"):
+        write_atomically(tmp_path / "a.csv", chunks())
+    assert [path.read_bytes() for path in tmp_path.iterdir()] == [b"old"]
+
+
+def test_only_the_first_run_compiles_and_a_damaged_cache_costs_no_more_than_that(tmp_path):
+    fresh = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    first = wnv("solve", "stackelberg", "--baseline", "random", env=fresh)
+    assert "Later runs use the cache" in first.stderr
+    assert "Compiling" not in wnv("solve", "stackelberg", "--baseline", "random", env=fresh).stderr
+    latest = max(tmp_path.rglob("*.nbc"), key=lambda path: path.stat().st_mtime_ns)
+    latest.write_bytes(b"")
+    again = wnv("solve", "stackelberg", "--baseline", "random", env=fresh)
+    assert "Compiling" in again.stderr
+    assert again.stdout == first.stdout
+
+
+def test_no_cache_is_promised_where_none_can_be_written(tmp_path, monkeypatch, capsys):
+    (tmp_path / "file").touch()
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path / "file"))
+    compiling._Announcer().on_start(None)
+    said = capsys.readouterr().err
+    assert "NUMBA_CACHE_DIR" in said
+    assert "Later runs" not in said

@@ -1,0 +1,129 @@
+"""Which jobs a benchmark has, which of them its folder holds already, and which should start first."""
+
+import hashlib
+import re
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+from wnv_baselines import list_baselines
+from wnv_baselines.runs import read_json
+from wnv_env import InputError, Scenario, list_tasks
+from wnv_env.tasks import load_market
+from wnv_training.bench.entrants import Entrant
+from wnv_training.bench.jobs import Job
+from wnv_training.learner.plan import DEFAULT_ALGO, make_plan
+
+RECORD = "bench.json"
+_FIRST_ALGO = "ppo"
+_FIRST_DEFAULTS = [f"{name}/varied" for name in ("kelly", "auction", "stackelberg", "trilevel", "exchange")]
+
+
+def default_tasks(out: Path) -> list[str]:
+    """Return every market's `varied`. A folder that was begun with fewer markets keeps its own."""
+    tasks = [task for task in list_tasks() if task.endswith("/varied")]
+    try:
+        stored = read_json(out / RECORD, "tasks")["tasks"]
+    except InputError:
+        return tasks
+    if not isinstance(stored, list) or not set(_FIRST_DEFAULTS) <= set(map(str, stored)) < set(tasks):
+        return tasks
+    newer = ", ".join(task for task in tasks if task not in stored)
+    warnings.warn(
+        f"{out} was begun without {newer}, and goes on so. A new folder has them all.", stacklevel=2
+    )
+    return stored
+
+
+def default_algos(out: Path) -> list[str]:
+    """Return the default algorithm. A folder that was begun when that was PPO keeps it."""
+    try:
+        record = read_json(out / RECORD, "algos")
+    except InputError:
+        return [DEFAULT_ALGO]
+    if "method" in record or record["algos"] != [_FIRST_ALGO] or DEFAULT_ALGO == _FIRST_ALGO:
+        return [DEFAULT_ALGO]
+    warnings.warn(
+        f"{out} was begun with {_FIRST_ALGO}, and goes on with it. A new folder gets {DEFAULT_ALGO}.",
+        stacklevel=2,
+    )
+    return [_FIRST_ALGO]
+
+
+def job_path(out: Path, name: str) -> Path:
+    """Return the file of a finished job."""
+    return out / "jobs" / f"{name}.json"
+
+
+def _read(path: Path, *keys: str) -> dict[str, Any] | None:
+    """Return a job's file, or None if it is absent or damaged."""
+    try:
+        result = read_json(path, "task", "algo", "scores", *keys)
+        is_whole = all({"ci95", "roles", "settled_regret"} <= own.keys() for own in result["scores"].values())
+    except (InputError, AttributeError):
+        return None
+    return result if is_whole and result["scores"] else None
+
+
+def stored_result(job: Job, out: Path) -> dict[str, Any] | None:
+    """Return what a job has left in the folder, or None if it is still to be done."""
+    result = _read(job_path(out, job.name), *(("curve", "prices") if job.algo else ()))
+    return result if result and result.get("fingerprint") == job.fingerprint else None
+
+
+def _slug(text: str) -> str:
+    return re.sub(r"[^A-Za-z0-9_]+", "-", text)[-40:].strip("-")
+
+
+def task_stem(index: int, task: str) -> str:
+    """Return how the names of a task's files begin."""
+    return f"{index}-{_slug(task)}"
+
+
+def _baseline_jobs(base: Job, out: Path) -> Iterator[Job]:
+    """Yield the stored jobs of a task's baselines, and one more for any baselines that those lack."""
+    names = (f"{base.name}-baselines{f'-{number}' * (number > 1)}" for number in count(1))
+    paths = sorted((out / "jobs").glob(f"{base.name}-baselines*.json"))
+    stored = {path.stem: tuple(result["scores"]) for path in paths if (result := _read(path))}
+    yield from (replace(base, name=name, baselines=own) for name, own in stored.items())
+    scored = {name for own in stored.values() for name in own}
+    if missing := tuple(name for name in list_baselines(base.scenario.market) if name not in scored):
+        yield replace(base, name=next(name for name in names if name not in stored), baselines=missing)
+
+
+def plan_jobs(
+    scenarios: Mapping[str, Scenario],
+    record: Mapping[str, Any],
+    entrants: Mapping[str, Sequence[tuple[Entrant, str]]],
+    out: Path,
+) -> list[Job]:
+    """Return all jobs, task by task. `entrants` has each task's own policies, with their fingerprints."""
+    jobs: list[Job] = []
+    for index, (task, scenario) in enumerate(scenarios.items()):
+        base = Job(task_stem(index, task), task, scenario, record["episodes"])
+        jobs += _baseline_jobs(base, out)
+        for entrant, fingerprint in entrants[task]:
+            tag = hashlib.sha256(entrant.label.encode()).hexdigest()[:8]  # labels may differ only in case
+            name = f"{base.name}-policy-{_slug(entrant.label)}-{tag}"
+            jobs.append(replace(base, name=name, entrant=entrant, fingerprint=fingerprint))
+        learner = replace(base, steps=record["steps"])
+        for algo in record["algos"]:
+            for seed in range(record["seeds"]):
+                name = f"{base.name}-{algo}-{seed}"
+                jobs.append(replace(learner, name=name, algo=algo, seed=seed, folder=out / "runs" / name))
+    return jobs
+
+
+def longest_first(jobs: Sequence[Job]) -> list[Job]:
+    """Order jobs so that no core idles long at the end: learners by their work, then the rest by size."""
+
+    def size(job: Job) -> tuple[int, int]:
+        steps = (
+            make_plan(load_market(job.scenario), job.algo, job.steps, 0, None, None).steps if job.algo else 0
+        )
+        return steps, job.scenario.cells() * job.scenario.rounds * max(len(job.baselines), 1)
+
+    return sorted(jobs, key=size, reverse=True)

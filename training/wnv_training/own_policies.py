@@ -1,0 +1,98 @@
+"""Find a user's own policy by the `MODULE:NAME` that was given to the command."""
+
+import hashlib
+import importlib
+import os
+import sys
+import traceback
+from contextlib import redirect_stdout
+from dataclasses import dataclass
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from wnv_env import InputError
+from wnv_env.errors import suggest
+
+
+@dataclass(frozen=True)
+class OwnPolicy:
+    """Where a policy is. Unlike the policy, this can be sent to any worker.
+
+    Attributes:
+        text: As the user wrote it.
+        folder: Searched for the module before the installed packages.
+    """
+
+    text: str
+    module: str
+    name: str
+    folder: str
+
+    @classmethod
+    def parse(cls, text: str) -> "OwnPolicy":
+        """Read `MODULE:NAME`, or `FILE.py:NAME`."""
+        module, _, name = text.rpartition(":")
+        folder = Path.cwd()
+        if module.endswith(".py"):
+            if not os.path.isfile(module):
+                raise InputError(f"--policy {text}: there is no file {module}.")
+            folder, module = Path(module).absolute().parent, Path(module).stem
+        if not all(module.split(".")) or not all(part.isidentifier() for part in name.split(".")):
+            raise InputError(
+                f"--policy {text}: write MODULE:NAME, such as mine:policy for `policy` in mine.py. "
+                "Give a baseline as --baseline, and a run folder as --run."
+            )
+        return cls(text, module, name, str(folder))
+
+    def load(self) -> Any:
+        """Import the module, and return the policy. What the module prints goes to standard error."""
+        policy: Any = self._import()
+        for part in self.name.split("."):
+            if not hasattr(policy, part):
+                known = [name for name in dir(policy) if not name.startswith("_")]
+                raise self._error(f"{self.module} has no {self.name!r}. {suggest(part, known)}")
+            policy = getattr(policy, part)
+        if isinstance(policy, type):
+            raise self._error(f"{self.name} is a class. Make an instance in the module, and name that.")
+        return policy
+
+    def source_digest(self) -> str:
+        """Return a hash of the module's file."""
+        path = getattr(self._import(), "__file__", None) or ""
+        return hashlib.sha256(Path(path).read_bytes() if os.path.isfile(path) else b"").hexdigest()
+
+    def forget(self) -> None:
+        """Have `load` run a module of the folder anew, as a worker may have outlived a change to it."""
+        if self._is_from_folder(sys.modules.get(self.module)):
+            del sys.modules[self.module]
+
+    def _error(self, cause: str) -> InputError:
+        return InputError(f"--policy {self.text}: {cause}")
+
+    def _is_from_folder(self, module: ModuleType | None) -> bool:
+        stem = os.path.join(self.folder, *self.module.split("."))
+        return getattr(module, "__file__", None) in (f"{stem}.py", os.path.join(stem, "__init__.py"))
+
+    def _import(self) -> ModuleType:
+        if self.folder not in sys.path:
+            sys.path.append(self.folder)  # for the policy's later imports; last, so that it hides no library
+        sys.path.insert(0, self.folder)
+        importlib.invalidate_caches()
+        try:
+            with redirect_stdout(sys.stderr):
+                module = importlib.import_module(self.module)
+        except (Exception, SystemExit) as error:
+            if isinstance(error, ModuleNotFoundError) and f"{self.module}.".startswith(f"{error.name}."):
+                cause = f"there is no module {self.module!r} in {self.folder}, and none is installed."
+                raise self._error(cause) from None
+            frames = traceback.extract_tb(error.__traceback__)
+            own = [frame for frame in frames if frame.name == "<module>"]
+            place = f" at {own[0].filename}, line {own[0].lineno}" if own else ""
+            cause = f"importing {self.module} failed{place}. {type(error).__name__}: {error}"
+            raise self._error(cause) from None
+        finally:
+            sys.path.remove(self.folder)
+        if Path(self.folder, f"{self.module}.py").is_file() and not self._is_from_folder(module):
+            raise self._error(f"another module is named {self.module!r} already. Rename {self.module}.py.")
+        return module
