@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.optimize import brentq, minimize, minimize_scalar
 
-from wnv_baselines import solve
+from wnv_baselines import evaluate, solve
 from wnv_env.tasks import validate_scenario
 
 CASES = sorted((Path(__file__).parents[2] / "cases").glob("stackelberg_*.toml"))
@@ -133,6 +133,7 @@ def test_dual_reaches_the_exact_prices_of_the_cases(case):
     check_dual(case)
 
 
+@pytest.mark.filterwarnings("ignore:The market hardly trades")
 def test_dual_reaches_the_exact_prices_under_any_contracts():
     for seed in range(100):
         check_dual(validate_scenario(random_keys(seed), "test"))
@@ -159,3 +160,8 @@ def test_max_price_posts_each_cap():
         keys = random_keys(seed)
         caps = [Buyer(keys, operator).price_cap for operator in keys["operators"]]
         assert column(solve(validate_scenario(keys, "test"), "max_price"), "price") == pytest.approx(caps)
+
+
+def test_the_reference_reaches_the_tiny_price_caps_of_weak_users():
+    scores = evaluate("stackelberg/varied", "reference", 10, rounds=1, **{"operators.gain_offset_db": -60})
+    assert scores.turnover < 1e-5 and scores.regret < 1e-6 and not scores.notes

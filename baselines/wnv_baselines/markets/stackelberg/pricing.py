@@ -7,6 +7,10 @@ from wnv_env.markets.stackelberg.rules import Terms, marginal_rate
 from wnv_env.numerics.compiling import inline, kernel
 from wnv_env.numerics.search import find_root, next_root
 
+# A price at its cap is posted this much higher, and the market lowers it. Rounded to a float32 action it
+# could otherwise fall short, which matters where weak users have tiny caps.
+_ROUNDING = 2e-7
+
 
 @inline
 def snr_at(price: float, shannon: bool) -> float:
@@ -73,4 +77,5 @@ def optimal_prices(start: int, stop: int, terms: Terms, free_price: float, price
             search = next_root(search, 0.0 if is_corner else math.log(sold / capacity + 1e-300))
         for mvno in range(strength.shape[1]):
             at_delivery_cap = marginal_rate(strength[row, mvno], delivery_caps[row, mvno], shannon)
-            prices[row, 0, mvno] = min(max(common, at_delivery_cap), price_caps[row, mvno])
+            cap = price_caps[row, mvno]
+            prices[row, 0, mvno] = min(max(common, at_delivery_cap), cap + _ROUNDING * (1.0 + cap))
