@@ -105,12 +105,13 @@ def remembered(*keys: str) -> Callable[[Method], Method]:
         def cached(self: Baselines, state: State) -> Any:
             inputs: list[Array] = [state[key] for key in keys]
             recent = self.memory.setdefault(method.__qualname__, [])
-            for earlier, result in recent:
-                if all(map(_same, earlier, inputs)):
+            first = inputs[0].item(0)  # in a moving network, one number tells the rounds apart
+            for earlier_first, earlier, result in recent:
+                if first == earlier_first and all(map(_same, earlier, inputs)):
                     earlier[:] = inputs  # next time, identity settles it
                     return result
             result = method(self, state)
-            recent[:] = [(inputs, result), *recent[: _REMEMBERED_CALLS - 1]]
+            recent[:] = [(first, inputs, result), *recent[: _REMEMBERED_CALLS - 1]]
             return result
 
         return cast(Method, cached)

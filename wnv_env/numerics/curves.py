@@ -47,8 +47,8 @@ _LOG_RATE_DEMAND = np.column_stack([_elasticity(_nats), np.log(_elasticity(_nats
 def _locate(argument: float) -> tuple[int, float]:
     """Return the first of the four knots around an argument, and how far it lies past the second."""
     position = (min(max(argument, -_REACH), _REACH) + _REACH) * _PER_UNIT
-    knot = int(position) if position > 0.0 else 0
-    return knot, position - knot
+    knot = np.uint32(position if position > 0.0 else 0.0)  # unsigned, which spares Numba a test at each read
+    return knot, position - knot  # type: ignore[return-value]
 
 
 @inline

@@ -13,9 +13,9 @@ _SHORT = 23
 def sort_column(table: Array, row: int, first: int, stop: int) -> None:
     """Sort `table[row, first:stop, 0]` in place, smallest first."""
     if stop - first <= _SHORT:  # with no branch on a key, nothing is mispredicted
-        for slot in range(first + 1, stop):
+        for slot in range(np.uint64(first + 1), np.uint64(stop)):
             key = table[row, slot, 0]
-            for place in range(first, slot):
+            for place in range(np.uint64(first), slot):
                 other = table[row, place, 0]
                 table[row, place, 0], key = min(other, key), max(other, key)
             table[row, slot, 0] = key

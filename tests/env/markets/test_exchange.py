@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy.optimize import brentq
 
-from wnv_baselines import solve
-from wnv_env.tasks import validate_scenario
+from wnv_baselines import ScoreWarning, evaluate, solve
+from wnv_env.tasks import load_market, validate_scenario
 
 HERTZ = 50e3
 
@@ -112,3 +112,23 @@ def test_equal_gives_every_party_the_same_at_the_equilibrium_price():
     )
     assert equal["price"] == pytest.approx(best["price"])
     assert equal["welfare"] < best["welfare"]
+
+
+@pytest.mark.parametrize("offset_db", [20, 0, -40, -70])  # at −70 dB, some rates are at the floor
+def test_a_payoff_holds_the_utilities_of_the_users_one_by_one(offset_db):
+    market = load_market("exchange/varied", **weakened(offset_db))
+    rng = np.random.default_rng(0)
+    state = market.start(200, rng)
+    state |= {"controller.moves": np.zeros((200, 1, 1)), "held": 50 * 10 ** rng.uniform(-6, 0, (200, 4))}
+    one_by_one = market.network.by_party(market._split(state)[:, :, 1])
+    np.testing.assert_allclose(market.payoffs(state, state["held"]), one_by_one, rtol=0, atol=2e-7)
+
+
+def weakened(offset_db):
+    return {"inp.gain_offset_db": offset_db, "operators.gain_offset_db": offset_db}
+
+
+def test_the_reference_is_exact_until_rates_reach_their_floor_and_then_warns():
+    assert evaluate("exchange", "reference", 10, rounds=1, **weakened(-60)).regret < 1e-6
+    with pytest.warns(ScoreWarning, match="mean nothing"):
+        evaluate("exchange", "reference", 10, rounds=1, **weakened(-80))

@@ -83,12 +83,14 @@ def check_optimum(keys):
 
 
 @pytest.mark.parametrize("seed", range(24))
+@pytest.mark.filterwarnings("ignore:The market hardly trades")
 def test_gkm_and_price_taking_reach_the_welfare_optimum(seed):
     check_optimum(random_keys(seed))
 
 
 @pytest.mark.parametrize("weak", [1, 2])
 @pytest.mark.parametrize("unit", [1e6, 1e8])
+@pytest.mark.filterwarnings("ignore:The market hardly trades")
 def test_a_lone_bidder_takes_the_band_when_the_rest_are_priced_out(weak, unit):
     operators = [{"gain_db": [-120.0, -125.0]}] + [{"gain_db": [-175.0]}] * weak
     shares = check_optimum(random_keys(1, rate_unit_bps=unit, operators=operators))

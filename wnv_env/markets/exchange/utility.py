@@ -6,6 +6,8 @@ A party's users are the places `first` to `stop` of `log_snr[row]`.
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from wnv_env.arrays import Array
 from wnv_env.features import columns
 from wnv_env.numerics.compiling import bare_kernel, inline
@@ -55,7 +57,7 @@ def line_up(start: int, stop: int, users: Array, first: Array, log_snr: Array, b
 def spending(log_snr: Array, row: int, first: int, stop: int, log_price: float) -> tuple[float, float]:
     """Return the price times the subchannels that users want at it, and the slope in the log price."""
     total = slope = 0.0
-    for user in range(first, stop):
+    for user in range(np.uint64(first), np.uint64(stop)):  # unsigned, which spares Numba a test
         total += log_rate_demand(log_snr[row, user] + log_price)[0]
         slope += spending_slope(log_snr[row, user] + log_price)
     return total, slope
@@ -79,9 +81,32 @@ def log_shadow_price(log_snr: Array, row: int, first: int, stop: int, held: floa
 
 @inline
 def utility(log_snr: Array, row: int, first: int, stop: int, held: float, log_bps: float) -> float:
-    """Return the sum of `user_utility` when `held` subchannels are split at best."""
+    """Return the sum of `user_utility` when `held` subchannels are split at best.
+
+    It takes the steps of `log_shadow_price`, but stops early and covers the last gap by a Taylor series.
+    """
     if held < _NOTHING:
         return 0.0
+    log_price = math.log(0.7 * (stop - first) / held)
+    for _ in range(20):
+        spent, slope, total, least = 0.0, 0.0, 0.0, math.inf
+        for user in range(np.uint64(first), np.uint64(stop)):
+            own, log_nats = log_rate_demand(log_snr[row, user] + log_price)
+            spent, slope = spent + own, slope + spending_slope(log_snr[row, user] + log_price)
+            total, least = total + log_nats, min(least, log_nats)
+        gap = log_price - math.log(spent / held)  # the log of what is held over what is wanted
+        if abs(gap) < 1e-3:  # the error left is under a tenth of its cube for each user
+            if least - log_price + log_bps < 0.01:
+                break
+            total += (stop - first) * (log_bps - log_price)
+            return total + spent * gap * (1.0 - 0.5 * gap * slope / (spent - slope))
+        log_price -= gap * spent / (spent - slope)
+    return _floored_utility(log_snr, row, first, stop, held, log_bps)
+
+
+@bare_kernel
+def _floored_utility(log_snr: Array, row: int, first: int, stop: int, held: float, log_bps: float) -> float:
+    """Return `utility` where some user's rate is at the floor or near it."""
     log_price, total = log_shadow_price(log_snr, row, first, stop, held), 0.0
     for user in range(first, stop):
         total += max(log_rate_demand(log_snr[row, user] + log_price)[1] - log_price + log_bps, 0.0)

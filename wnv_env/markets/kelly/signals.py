@@ -2,7 +2,7 @@
 
 from wnv_env.arrays import Array
 from wnv_env.features import columns, feature_names
-from wnv_env.markets.kelly.valuation import Ladders, bandwidth_slope, joint_value
+from wnv_env.markets.kelly.valuation import Ladders, joint_value, water_levels
 from wnv_env.numerics.compiling import bare_kernel, inline
 from wnv_env.roles import bounded, exact_log_feature, log_feature
 
@@ -64,17 +64,21 @@ def show_marginals(start: int, stop: int, ladders: Ladders, scale: float, mvno: 
     """Show each MVNO the slope of its valuation at three shares."""
     rungs, first, last, rate_scale, with_power = ladders
     operators = mvno.shape[1]
+    shares = PROBES[0] / operators, PROBES[1] / operators, PROBES[2] / operators
     for row in range(start, stop):
         for operator in range(operators):
-            low, end = first[operator], last[row, operator]
+            low, end, own = first[operator], last[row, operator], mvno[row, operator]
+            if not with_power:
+                small, even, large = water_levels(rungs, row, low, end, shares)
+                own[MVNO_RESOURCE.log_marginal_at_small_share] = exact_log_feature(1.0 / (small * scale))
+                own[MVNO_RESOURCE.log_marginal_at_even_share] = exact_log_feature(1.0 / (even * scale))
+                own[MVNO_RESOURCE.log_marginal_at_large_share] = exact_log_feature(1.0 / (large * scale))
+                continue
             for probe, column in enumerate(MARGINALS):
-                share = PROBES[probe] / operators
-                if with_power:
-                    _, slope, power_slope = joint_value(rungs, row, low, end, rate_scale, share, share)
-                    mvno[row, operator, column + len(MVNO_RESOURCE)] = exact_log_feature(power_slope / scale)
-                else:
-                    slope = bandwidth_slope(rungs, row, low, end, share)
-                mvno[row, operator, column] = exact_log_feature(slope / scale)
+                share = shares[probe]
+                _, slope, power_slope = joint_value(rungs, row, low, end, rate_scale, share, share)
+                own[column] = exact_log_feature(slope / scale)
+                own[column + len(MVNO_RESOURCE)] = exact_log_feature(power_slope / scale)
 
 
 @bare_kernel

@@ -7,6 +7,8 @@ whole band at one nat. An operator's users are the rows `first` to `stop` of `la
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from wnv_env.arrays import Array
 from wnv_env.numerics.compiling import bare_kernel, inline, kernel
 from wnv_env.numerics.curves import cheapest_mix
@@ -45,41 +47,55 @@ def build_ladders(start: int, stop: int, strengths: Array, users: Array, ladders
     ladder, first, last, rate_scale, with_power = ladders
     for row in range(start, stop):
         for operator in range(len(first) - 1):
-            low = end = first[operator]
-            for slot in range(low, first[operator + 1]):
-                ladder[row, end, KEY] = -strengths[row, slot]  # an idle slot's is overwritten, or left out
+            low, end = np.uint64(first[operator]), first[operator]  # unsigned places spare Numba a test
+            for slot in range(low, np.uint64(first[operator + 1])):
+                ladder[row, np.uint64(end), KEY] = -strengths[row, slot]  # an idle slot's is overwritten
                 end += users[row, slot] > 0.0
             last[row, operator] = end
-            sort_column(ladder, row, low, end)
+            sort_column(ladder, row, first[operator], end)
             if with_power:
-                for slot in range(low, end):
+                for slot in range(low, np.uint64(end)):
                     ladder[row, slot, LOG_SNR] *= -1.0
                 continue
-            entry = worth = below = 0.0
-            for slot in range(low, end):
+            entry = worth = below = served = 0.0
+            for slot in range(low, np.uint64(end)):
                 floor = -1.0 / (rate_scale * ladder[row, slot, KEY])
-                if slot > low:
-                    entry += (slot - low) * (floor - below)
-                    worth += (slot - low) * math.log(floor / below)
+                if served > 0.0:
+                    entry += served * (floor - below)
+                    worth += served * math.log(floor / below)
                 ladder[row, slot, FLOOR] = below = floor
                 ladder[row, slot, ENTRY], ladder[row, slot, WORTH] = entry, worth
+                served += 1.0
 
 
 @inline
 def _water(ladder: Array, row: int, first: int, stop: int, share: float) -> tuple[int, float]:
     """Return the last rung that a share of the band covers, and that user's rate."""
     top = stop - 1
-    while ladder[row, top, ENTRY] > share:
-        top -= 1
+    if ladder[row, top, ENTRY] > share:
+        top = first - 1
+        for rung in range(np.uint64(first), np.uint64(stop)):  # counting needs no branch on a value
+            top += ladder[row, rung, ENTRY] <= share
     return top, (share - ladder[row, top, ENTRY]) / ((top - first + 1) * ladder[row, top, FLOOR])
 
 
 @inline
-def bandwidth_slope(ladder: Array, row: int, first: int, stop: int, share: float) -> float:
-    """Return the marginal valuation of a share of the band: 1 over the water level."""
-    top, rise = _water(ladder, row, first, stop, share)
-    floor: float = ladder[row, top, FLOOR]
-    return 1.0 / (floor + floor * rise)
+def water_levels(
+    ladder: Array, row: int, first: int, stop: int, shares: tuple[float, float, float]
+) -> tuple[float, float, float]:
+    """Return 1 over the marginal valuation at three shares of the band.
+
+    That is the level of the water: the lowest that a share reaches when spread over the strongest users.
+    """
+    one = two = three = math.inf
+    served = floors = 0.0
+    for rung in range(np.uint64(first), np.uint64(stop)):
+        served, floors = served + 1.0, floors + ladder[row, rung, FLOOR]
+        each = 1.0 / served
+        one = min(one, (shares[0] + floors) * each)
+        two = min(two, (shares[1] + floors) * each)
+        three = min(three, (shares[2] + floors) * each)
+    return one, two, three
 
 
 @inline

@@ -32,11 +32,14 @@ class KellyBaselines(Baselines):
         """Return the shares of the highest welfare, and each resource's shadow price there."""
         market, rows = self.market, len(state["round"])
         shape = rows, 1, market.shape[1]
-        whole, prices, shares = np.empty(shape), np.empty(shape), np.empty((rows, *market.shape))
-        whole.fill(1.0)
+        prices, shares = np.empty(shape), np.empty((rows, *market.shape))
+        ladders = plain(market.ladders(state))
+        if not market.with_power:
+            market.run(state, bidding.fill_cell, ladders, shares, prices)
+            return shares, prices
         everyone = market.rank(state, self._everyone)
-        market.run(state, valuation.appraise, plain(everyone), whole, np.empty((rows, 1)), prices)
-        market.run(state, bidding.price_taking_shares, plain(market.ladders(state)), prices[:, 0], shares)
+        market.run(state, valuation.appraise, plain(everyone), np.ones(shape), np.empty((rows, 1)), prices)
+        market.run(state, bidding.price_taking_shares, ladders, prices[:, 0], shares)
         return shares / np.maximum(np.add.reduce(shares, axis=1, keepdims=True), 1e-300), prices
 
     @remembered("snr", "users")
@@ -52,7 +55,7 @@ class KellyBaselines(Baselines):
     def nash_bids(self, state: State) -> Array:
         """Bid the Nash equilibrium under the posted penalties."""
         count, bids = self.market.shape[0], np.empty(state["penalties"].shape)
-        guesses = self.optimum(state)[1][:, 0] * (count - 1) / count  # exact under GKM's penalties
+        guesses = self.optimum(state)[1][:, 0] * ((count - 1) / count)  # exact under GKM's penalties
         terms = self.market.max_bid, state["penalties"], guesses
         self.market.run(state, bidding.nash_bids, plain(self.market.ladders(state)), *terms, bids)
         return bids

@@ -9,7 +9,7 @@ import math
 from wnv_env.arrays import Array
 from wnv_env.markets.kelly.rules import STANDING_BID
 from wnv_env.markets.kelly.valuation import FLOOR, LOG_SNR, Ladders, unit_bundle
-from wnv_env.numerics.compiling import inline, kernel
+from wnv_env.numerics.compiling import bare_kernel, inline, kernel
 from wnv_env.numerics.search import find_root, next_root
 
 
@@ -150,24 +150,40 @@ def nash_bids(
             outer, guess = next_root(outer, power_sold - 1.0 if with_power else 0.0), inner.x
 
 
+@bare_kernel
+def fill_cell(start: int, stop: int, ladders: Ladders, shares: Array, prices: Array) -> None:
+    """Fill in the shares of the band that maximise welfare, and its shadow price: one water level for all.
+
+    Each pass spreads the band over the users under the last level, which falls until none drops out.
+    Heights count from the lowest floor, so that those of weak users keep their digits.
+    """
+    ladder, first, last, _, _ = ladders
+    for row in range(start, stop):
+        lowest, level, before = math.inf, math.inf, math.inf
+        for mvno in range(shares.shape[1]):
+            lowest = min(lowest, ladder[row, first[mvno], FLOOR])
+        while True:
+            served = heights = 0.0
+            for mvno in range(shares.shape[1]):
+                shares[row, mvno, 0] = 0.0
+                for slot in range(first[mvno], last[row, mvno]):
+                    height = ladder[row, slot, FLOOR] - lowest
+                    if height >= level:
+                        break
+                    served, heights = served + 1.0, heights + height
+                    shares[row, mvno, 0] += level - height
+            if served >= before:
+                break
+            level, before = (1.0 + heights) / served, served
+        prices[row, 0, 0] = 1.0 / (lowest + level)
+
+
 @kernel
-def price_taking_shares(
-    start: int,
-    stop: int,
-    ladders: Ladders,
-    prices: Array,
-    shares: Array,
-) -> None:
-    """Fill in the shares that each MVNO wants at fixed prices."""
-    ladder, first, last, rate_scale, with_power = ladders
+def price_taking_shares(start: int, stop: int, ladders: Ladders, prices: Array, shares: Array) -> None:
+    """Fill in the shares of bandwidth and power that each MVNO wants at fixed prices."""
+    ladder, first, last, rate_scale, _ = ladders
     for row in range(start, stop):
         for mvno in range(shares.shape[1]):
-            low, end = first[mvno], last[row, mvno]
-            if with_power:
-                shares[row, mvno] = joint_demand(
-                    ladder, row, low, end, rate_scale, prices[row, 0], prices[row, 1]
-                )
-                continue
-            shares[row, mvno, 0] = 0.0
-            for slot in range(low, end):
-                shares[row, mvno, 0] += max(1.0 / prices[row, 0] - ladder[row, slot, FLOOR], 0.0)
+            shares[row, mvno] = joint_demand(
+                ladder, row, first[mvno], last[row, mvno], rate_scale, prices[row, 0], prices[row, 1]
+            )
