@@ -14,13 +14,13 @@ from wnv_baselines.markets.trilevel.game import Prices
 from wnv_env.arrays import Array
 from wnv_env.features import columns
 from wnv_env.markets.trilevel.rules import LINK, appetite_at
-from wnv_env.numerics.compiling import inline
+from wnv_env.numerics.compiling import bare_kernel, inline
 from wnv_env.numerics.elementary import quick_log
 
-# Of a table with a row for each branch. `scan` fills in the first four, and the search over ratios the rest.
-BRANCH = columns("payoff", "level", "side", "is_peak", "best", "best_at", "status", after=())
+# Of a table with a row for each branch. `scan` fills in the first four, and the search over ratios more.
+BRANCH = columns("payoff", "level", "side", "is_peak", "best", "status", after=())
 
-_REACH, _PER_UNIT = 32, 32
+_REACH, _PER_UNIT, _TERMS = 32, 32, 4
 
 
 def _lambert_series() -> Array:
@@ -48,34 +48,49 @@ class Reseller(NamedTuple):
 
 
 @inline
-def lambert_of_exp(x: float, rough: bool) -> float:
-    """Return `W(exp(x))`, which does not overflow. A `rough` one is within a relative 1e-8."""
+def _lambert_of_exp(x: float) -> float:
+    """Return `W(exp(x))`, which does not overflow, within 1e-8."""
     if not x > -_REACH:
         return math.exp(x)
-    if x < _REACH:
-        knot = np.uint32((x + _REACH) * _PER_UNIT + 0.5)
-        step = x + _REACH - knot / _PER_UNIT
-        w = _SERIES[knot, 0] + step * (_SERIES[knot, 1] + step * (_SERIES[knot, 2] + step * _SERIES[knot, 3]))
-    else:
+    if x >= _REACH:
         w = x - math.log(x) * (1.0 - 1.0 / x)
-        w *= (1.0 + x - math.log(w)) / (1.0 + w)
-    return float(w if rough else w * (1.0 + x - math.log(w)) / (1.0 + w))  # a step of Newton's method
+        return w * (1.0 + x - math.log(w)) / (1.0 + w)  # a step of Newton's method
+    knot = np.uint32((x + _REACH) * _PER_UNIT + 0.5)
+    step, terms = x + _REACH - knot / _PER_UNIT, 0.0
+    for power in range(_TERMS - 1, -1, -1):
+        terms = terms * step + _SERIES[knot, power]
+    return terms
 
 
-@inline
-def scan(
-    links: Array, own: Reseller, log_ratio: float, begin: int, end: int, rough: bool, table: Array
-) -> None:
-    """Fill in the best level and payoff of branches `begin` to `end`, and whether it is a peak of all levels.
+@bare_kernel
+def ceiling(links: Array, own: Reseller, log_ratio: float) -> float:
+    """Return the payoff at one ratio if each user could be given its own level.
 
-    `side` is 1 or −1 where the level is held at the point at which a user leaves or enters. `rough` payoffs
-    are good to about seven digits.
+    No branch earns more, at this ratio or at any further from the wholesale one, where every user costs more.
+    """
+    row, first, users, weight, wholesale, _, _ = own
+    total = 0.0
+    for slot in range(first, first + users):
+        _, _, unit_subchannels, unit_power = appetite_at(links, row, slot, log_ratio)
+        cost = wholesale[0] * unit_subchannels + wholesale[1] * unit_power
+        # The best y = d·rate solves exp(−y)·(1 − λy) = λ·cost, and is 1/λ less this.
+        short = _lambert_of_exp(quick_log(cost) + 1.0 / weight)
+        payoff = 1.0 - weight + weight * cost * (short - 1.0 + 1.0 / short) - cost
+        total += links[row, slot, LINK.count] * (payoff if weight * cost < 1.0 else 0.0)
+    return total
+
+
+@bare_kernel
+def scan(links: Array, own: Reseller, log_ratio: float, branches: range, table: Array) -> None:
+    """Fill in the best level and payoff of each of `branches`, and whether it is a peak of all levels.
+
+    `side` is 1 or −1 where the level is held at the point at which a user leaves or enters.
     """
     row, first, users, weight, wholesale, log_low, log_high = own
     lowest, highest = log_low - min(log_ratio, 0.0), log_high - max(log_ratio, 0.0)
     buyers = shortfalls = moments = costs = cost_moments = 0.0
     ahead = appetite_at(links, row, first, log_ratio)
-    for branch in range(end):
+    for branch in range(branches.stop):
         reach, shortfall, unit_subchannels, unit_power = ahead
         count = links[row, first + branch, LINK.count]
         cost = count * (wholesale[0] * unit_subchannels + wholesale[1] * unit_power)
@@ -86,7 +101,7 @@ def scan(
         ahead = (
             (-math.inf, 1.0, 0.0, 0.0) if is_last else appetite_at(links, row, first + branch + 1, log_ratio)
         )
-        if branch < begin:
+        if branch < branches.start:
             continue
         next_reach, next_shortfall, _, _ = ahead
         lower, upper = max(next_reach, lowest), min(reach, highest)
@@ -108,13 +123,10 @@ def scan(
                 else math.exp(lower)
             )
             if scale * (rise - level * fall) + weight * costs > 0.0:
-                mean_cost = costs / shortfalls
-                above = lambert_of_exp(
-                    (quick_log(mean_cost) if rough else math.log(mean_cost)) - rise / fall, rough
-                )
-                level, side = above + rise / fall, 0.0
-                scale = mean_cost / above if rough else math.exp(level)
-        elif branch > begin and table[branch - 1, BRANCH.side] < 0.0:
+                # An error of 1e-8 in a best level leaves none in its payoff.
+                level, side = _lambert_of_exp(math.log(costs / shortfalls) - rise / fall) + rise / fall, 0.0
+                scale = math.exp(level)
+        elif branch > branches.start and table[branch - 1, BRANCH.side] < 0.0:
             table[branch - 1, BRANCH.is_peak] = 1.0  # a peak at the kink between two branches
         side = 0.0 if level in (lowest, highest) else side
         sales = scale * (weight * moments - level * fall - (1.0 - weight) * shortfalls)

@@ -8,17 +8,19 @@ import math
 
 import numpy as np
 
-from wnv_baselines.markets.trilevel.branches import BRANCH, Reseller, scan
+from wnv_baselines.markets.trilevel.branches import BRANCH, Reseller, ceiling, scan
 from wnv_baselines.markets.trilevel.game import Game, Prices, first_worth, outcome, post
 from wnv_env.arrays import Array
 from wnv_env.markets.trilevel.rules import LINK, SERVICE, Cell, prices_of, wholesaler_payoff
 from wnv_env.numerics.compiling import bare_kernel, inline, kernel
-from wnv_env.numerics.search import find_peak, next_peak
+from wnv_env.numerics.search import Peak, next_peak
 
 EXACT = 1e-5  # the tolerance of a log ratio that counts as exact
 _OFFSETS = np.array(
     [-40.0, -6.0, -2.0, -0.6, 0.0, 0.6, 2.0, 4.0, 8.0, 16.0, 40.0]
 )  # from the wholesale ratio
+_ON_GRID = len(BRANCH)  # from this column on, a branch's payoff at each offset
+_CENTRE = int(np.abs(_OFFSETS).argmin())
 _CONTENDER = 0.97  # a branch is refined if it reaches this part of the best payoff on the grid
 _TIE = 1e-9  # above the error of the search over ratios
 _IDLE, _DUE, _DONE = 0.0, 1.0, 2.0  # a branch's status
@@ -27,7 +29,7 @@ _IDLE, _DUE, _DONE = 0.0, 1.0, 2.0  # a branch's status
 @inline
 def new_table(cell: Cell) -> Array:
     """Return the work space that `best_resale` needs."""
-    return np.empty((cell.links.shape[1], len(BRANCH)))
+    return np.empty((cell.links.shape[1], _ON_GRID + len(_OFFSETS)))
 
 
 @bare_kernel
@@ -36,24 +38,57 @@ def _for_the_inp(cell: Cell, row: int, mvno: int, wholesale: Prices, resale: Pri
     return wholesaler_payoff(cell.inp_weight, own.payment, own.utility, 0.0, 0.0)
 
 
-@inline
-def _find_contenders(links: Array, own: Reseller, centre: float, widest: float, table: Array) -> None:
-    """Note each branch's best ratio on the grid, and mark as due those that could win."""
+@bare_kernel
+def _find_contenders(links: Array, own: Reseller, centre: float, table: Array) -> None:
+    """Note each branch's payoffs on the grid, and mark as due those that could win."""
     for branch in range(own.users):
-        table[branch, BRANCH.best], table[branch, BRANCH.best_at] = -math.inf, 0.0
-        table[branch, BRANCH.status] = _IDLE
-    top = 0.0
-    for index in range(1, len(_OFFSETS) - 1):
-        scan(links, own, min(max(centre + _OFFSETS[index], -widest), widest), 0, own.users, True, table)
+        table[branch, BRANCH.best], table[branch, BRANCH.status] = -math.inf, _IDLE
+        for index in range(len(_OFFSETS)):
+            table[branch, _ON_GRID + index] = -math.inf
+    top, index, step, widest = 0.0, _CENTRE, 1, own.log_high - own.log_low
+    while index > 0:  # upwards from the wholesale ratio, and then downwards
+        log_ratio = min(max(centre + _OFFSETS[index], -widest), widest)
+        is_far = abs(index - _CENTRE) > 1
+        if index == len(_OFFSETS) - 1 or (is_far and ceiling(links, own, log_ratio) < _CONTENDER * top):
+            index, step = (_CENTRE - 1 if step > 0 else 0), -1
+            continue
+        scan(links, own, log_ratio, range(own.users), table)
         for branch in range(own.users):
-            payoff = table[branch, BRANCH.payoff]
-            if payoff > table[branch, BRANCH.best]:
-                table[branch, BRANCH.best], table[branch, BRANCH.best_at] = payoff, index
+            payoff = table[branch, _ON_GRID + index] = table[branch, BRANCH.payoff]
+            table[branch, BRANCH.best] = max(table[branch, BRANCH.best], payoff)
             if table[branch, BRANCH.is_peak] and payoff > 0.0:
                 table[branch, BRANCH.status], top = _DUE, max(top, payoff)
+        index += step
     for branch in range(own.users):
         if table[branch, BRANCH.best] < _CONTENDER * top:
             table[branch, BRANCH.status] = _IDLE
+
+
+@bare_kernel
+def _refine(
+    links: Array, own: Reseller, branch: int, centre: float, tolerance: float, table: Array
+) -> tuple[float, float, float, float]:
+    """Return a branch's best log ratio near its best on the grid, with the payoff, level and side there."""
+    at, widest = 1, own.log_high - own.log_low
+    while at < len(_OFFSETS) - 2 and table[branch, _ON_GRID + at] < table[branch, BRANCH.best]:
+        at += 1
+    low, high = max(centre + _OFFSETS[at - 1], -widest), min(centre + _OFFSETS[at + 1], widest)
+    x, span = min(max(centre + _OFFSETS[at], low), high), high - low
+    # Brent's search takes over the three points of the grid, and so begins with a parabola.
+    f_low, f_high = table[branch, _ON_GRID + at - 1], table[branch, _ON_GRID + at + 1]
+    search = Peak(x, False, low, high, low, f_low, high, f_high, high, -math.inf, span, span, tolerance)
+    search, level, side = next_peak(search, table[branch, BRANCH.best]), math.nan, 0.0
+    while not search.done:
+        scan(links, own, search.x, range(branch, branch + 1), table)
+        if table[branch, BRANCH.payoff] > search.f_best:
+            level, side = table[branch, BRANCH.level], table[branch, BRANCH.side]
+        search = next_peak(search, table[branch, BRANCH.payoff])
+        if tolerance > EXACT and abs(search.x - search.best) < 2.0 * tolerance:
+            break  # only an exact search waits for its bracket to close
+    if math.isnan(level):  # nothing beat the grid
+        scan(links, own, search.best, range(branch, branch + 1), table)
+        level, side = table[branch, BRANCH.level], table[branch, BRANCH.side]
+    return search.best, search.f_best, level, side
 
 
 @bare_kernel
@@ -67,37 +102,29 @@ def best_resale(
     worth, weight = first_worth(cell, row, mvno), cell.service[row, mvno, SERVICE.weight]
     low, high = math.log(game.min_price / worth), math.log(game.max_price / worth)
     own = Reseller(row, first, users, weight, (wholesale[0] / worth, wholesale[1] / worth), low, high)
-    centre, widest = math.log(wholesale[0] / wholesale[1]), high - low
+    centre = math.log(wholesale[0] / wholesale[1])
     if users == 1:  # identical users are best served at the wholesale ratio, if the bounds on prices allow it
-        scan(links, own, centre, 0, 1, False, table)
+        scan(links, own, centre, range(1), table)
         if table[0, BRANCH.is_peak] and table[0, BRANCH.payoff] > 0.0:
             level = table[0, BRANCH.level]
             resale = worth * math.exp(level + centre), worth * math.exp(level)
             if min(resale) > 1.001 * game.min_price and max(resale) < 0.999 * game.max_price:
                 return resale, 1
-    _find_contenders(links, own, centre, widest, table)
+    _find_contenders(links, own, centre, table)
     best, best_payoff, buying, branch = (game.max_price, game.max_price), 0.0, 0, 0
     while branch < users:
         if table[branch, BRANCH.status] != _DUE:
             branch += 1
             continue
-        at = int(table[branch, BRANCH.best_at])
-        low, high = max(centre + _OFFSETS[at - 1], -widest), min(centre + _OFFSETS[at + 1], widest)
-        search = find_peak(low, min(max(centre + _OFFSETS[at], low), high), high, tolerance)
-        level = side = 0.0
-        while not search.done:
-            scan(links, own, search.x, branch, branch + 1, False, table)
-            if table[branch, BRANCH.payoff] > search.f_best:
-                level, side = table[branch, BRANCH.level], table[branch, BRANCH.side]
-            search = next_peak(search, table[branch, BRANCH.payoff])
-        resale = worth * math.exp(level + search.best), worth * math.exp(level)
-        is_better = search.f_best > best_payoff
-        if buying > 0 and abs(search.f_best - best_payoff) <= _TIE * best_payoff:
+        log_ratio, payoff, level, side = _refine(links, own, branch, centre, tolerance, table)
+        resale = worth * math.exp(level + log_ratio), worth * math.exp(level)
+        is_better = payoff > best_payoff
+        if buying > 0 and abs(payoff - best_payoff) <= _TIE * best_payoff:
             is_better = _for_the_inp(cell, row, mvno, wholesale, resale) < _for_the_inp(
                 cell, row, mvno, wholesale, best
             )
         if is_better:
-            best, best_payoff, buying = resale, search.f_best, branch + 1
+            best, best_payoff, buying = resale, payoff, branch + 1
         table[branch, BRANCH.status] = _DONE
         beyond = branch - int(side)  # a branch that ends at its edge hands over to its neighbour
         if (

@@ -25,7 +25,7 @@ _RATIOS = np.array(
 _LEVELS = -np.concatenate([np.linspace(0.0, 2.4, 21), [2.6, 2.9, 3.3, 3.8, 4.5, 5.5, 7.0, 9.0, 12.0]])
 _HEATS = np.array([[10, 30, 1], [4, 60, 4], [2, 80, 20], [1, 80, 10], [1, 80, 200]])  # starts, steps, 1/size
 _NUDGE = 1e-3  # for slopes, well above the rounding of prices
-_KINDS = 64  # sets of buyers are hashed into this many starts
+_KINDS = 251  # sets of buyers are hashed into this many starts
 
 
 class _Trial(NamedTuple):
