@@ -31,6 +31,10 @@ def test_each_agent_reads_its_own_observation_and_nothing_else(task):
     [
         ("kelly/varied", 5e-4),
         ("kelly/power", 5e-4),
+        ("auction/varied", 1e-3),
+        ("auction/bundles", 5e-3),
+        ("trilevel/paper", 1e-5),
+        ("trilevel/varied", 2e-3),
         ("stackelberg/paper", 1e-5),
         ("stackelberg/dynamic", 1e-5),
         ("exchange/varied", 1e-4),

@@ -54,7 +54,7 @@ class TrilevelMarket(Market):
         self.min_price = 1e-6 * power_of_two_above(worth.min())
         self.max_price = 32.0 * power_of_two_above((worth / weight.low).max())
         prices = [
-            Move(name, self.min_price / unit, self.max_price / unit, self._price_scale / 64.0 / unit)
+            Move(name, self.min_price / unit, self.max_price / unit, self._price_scale * signals.KNEE / unit)
             for name, unit in zip(MOVE._fields, (1.0, self.share_w), strict=True)
         ]
         self.parties = [f"mvno_{index}" for index in range(len(scenario.operators))]

@@ -28,6 +28,7 @@ INP = columns(
 )
 DEMANDS = columns(*DEMAND._fields, after=INP)  # the InP sees each MVNO's
 LOG_SNR_UNIT, SPREAD_UNIT = 4.0, 2.0
+KNEE = 1.0 / 64.0  # of the action maps, in the price scale of the features
 
 
 @bare_kernel

@@ -1,4 +1,4 @@
-"""The policies of `auction`."""
+"""The baselines of `auction`."""
 
 from typing import ClassVar
 
@@ -6,6 +6,8 @@ import numpy as np
 
 from wnv_baselines.baselines import Baseline, Baselines, remembered
 from wnv_baselines.markets.auction.bidding import bid_at_hosts, respond
+from wnv_baselines.markets.auction.heuristic import place_bids, post_reserves
+from wnv_baselines.markets.heuristic import heuristic
 from wnv_env import State
 from wnv_env.arrays import Array
 from wnv_env.markets.auction.market import AuctionMarket
@@ -19,6 +21,10 @@ class AuctionBaselines(Baselines):
 
     market: AuctionMarket
     reference = "vcg"
+
+    def __init__(self, market: AuctionMarket) -> None:
+        super().__init__(market)
+        self.is_equilibrium = market.scenario.fixed_reserves and market.scenario.allocation == "vcg"
 
     def _respond(self, state: State, auctions: Auctions, in_turns: bool) -> Array:
         moves = np.empty((*state["hosts"].shape, len(self.market.roles["mvno"].moves)))
@@ -49,4 +55,9 @@ class AuctionBaselines(Baselines):
     table: ClassVar = {
         "vcg": Baseline({"inp": posted_reserves, "mvno": truthful_bids}),
         "shaded": Baseline({"inp": posted_reserves, "mvno": shaded_bids}),
+        "heuristic": heuristic(
+            lambda market: {"whole": market.whole, "users_change": market.network.changes},
+            inp=post_reserves,
+            mvno=place_bids,
+        ),
     }

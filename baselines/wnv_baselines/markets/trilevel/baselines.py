@@ -1,4 +1,4 @@
-"""The policies of `trilevel`."""
+"""The baselines of `trilevel`."""
 
 from functools import cached_property
 from typing import ClassVar
@@ -6,7 +6,9 @@ from typing import ClassVar
 import numpy as np
 
 from wnv_baselines.baselines import Baseline, Baselines, remembered
+from wnv_baselines.markets.heuristic import heuristic
 from wnv_baselines.markets.trilevel.game import Game
+from wnv_baselines.markets.trilevel.heuristic import post_resale, post_wholesale
 from wnv_baselines.markets.trilevel.nested_de import descend, evolution_draws, evolve, evolved_resales
 from wnv_baselines.markets.trilevel.reselling import best_resales
 from wnv_baselines.markets.trilevel.wholesaling import best_wholesale
@@ -96,4 +98,9 @@ class TrilevelBaselines(Baselines):
         "stackelberg": Baseline({"inp": optimal_wholesale, "mvno": optimal_resale}),
         "nested_de": Baseline({"inp": evolved_wholesale, "mvno": evolved_resale}, is_slow=True),
         "at_cost": Baseline({"inp": optimal_wholesale, "mvno": resale_at_cost}),
+        "heuristic": heuristic(
+            lambda market: {"inp_weight": float(market.scenario.inp.revenue_weight)},
+            inp=post_wholesale,
+            mvno=post_resale,
+        ),
     }
