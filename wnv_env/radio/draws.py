@@ -40,10 +40,10 @@ def _count_tosses(coins: Array, chances: Array) -> int:
 @bare_kernel
 def _toss(coins: Array, chances: Array, uniforms: Array) -> None:
     """Invert the distribution as NumPy does: by the rarer outcome, and with no draw where none can win."""
-    used, last = 0, len(uniforms) - 1
+    used, last = np.uint64(0), np.uint64(len(uniforms) - 1)  # no index is checked for a sign
     for row in range(len(coins)):
         chance = chances[row]
-        if chance == 0.0 or last < 0:
+        if chance == 0.0 or not len(uniforms):
             coins[row] = 0
             continue
         is_likely = chance > 0.5
@@ -51,7 +51,7 @@ def _toss(coins: Array, chances: Array, uniforms: Array) -> None:
         for slot in range(coins.shape[1]):  # without a branch, as who has a coin cannot be predicted
             coin = coins[row, slot]
             coins[row, slot] = coin & ((uniforms[min(used, last)] > common) != is_likely)
-            used += coin
+            used += np.uint64(coin)
 
 
 def binomial(rng: Generator, trials: Array, chances: Array, at_most_one: bool) -> Array:

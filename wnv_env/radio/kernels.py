@@ -27,28 +27,21 @@ def _squared(z: complex) -> float:
 def spread_over_ring(
     uniforms: Array, cosines: Array, sines: Array, inner_m2: float, outer_m2: float, position_m: Array
 ) -> None:
-    """Place users uniformly between two squared radii."""
-    for row in range(len(uniforms)):
-        for slot in range(uniforms.shape[1]):
-            distance_m = np.sqrt(inner_m2 + (outer_m2 - inner_m2) * uniforms[row, slot])
-            position_m[row, slot] = complex(distance_m * cosines[row, slot], distance_m * sines[row, slot])
+    """Place users uniformly between two squared radii. The arrays are flat."""
+    for user in range(len(uniforms)):
+        distance_m = np.sqrt(inner_m2 + (outer_m2 - inner_m2) * uniforms[user])
+        position_m[user] = complex(distance_m * cosines[user], distance_m * sines[user])
 
 
 @bare_kernel
-def walk(
-    from_m: Array, leg: tuple[Array, Array], fresh_leg: tuple[Array, Array], round_s: float, to_m: Array
-) -> None:
-    """Move users along their legs, each a waypoint and a speed. Only those who arrive take the fresh one."""
-    (waypoint_m, speed), (next_waypoint_m, next_speed) = leg, fresh_leg
-    for row in range(len(from_m)):
-        for slot in range(from_m.shape[1]):
-            ahead_m = waypoint_m[row, slot] - from_m[row, slot]
-            left_m = np.sqrt(_squared(ahead_m))
-            moved_m = min(speed[row, slot] * round_s, left_m)
-            part = moved_m / max(left_m, 1e-12)
-            to_m[row, slot] = from_m[row, slot] + complex(ahead_m.real * part, ahead_m.imag * part)
-            if moved_m < left_m:
-                next_waypoint_m[row, slot], next_speed[row, slot] = waypoint_m[row, slot], speed[row, slot]
+def walk(from_m: Array, waypoint_m: Array, speed: Array, round_s: float, to_m: Array, arrived: Array) -> None:
+    """Move users towards their waypoints, and mark those who arrive. The arrays are flat."""
+    for user in range(len(from_m)):
+        ahead_m = waypoint_m[user] - from_m[user]
+        left_m, step_m = np.sqrt(_squared(ahead_m)), speed[user] * round_s
+        arrived[user] = step_m >= left_m
+        part = 1.0 if step_m >= left_m else step_m / left_m
+        to_m[user] = from_m[user] + complex(ahead_m.real * part, ahead_m.imag * part)
 
 
 # Shadowing and fading
@@ -56,10 +49,10 @@ def walk(
 
 @bare_kernel
 def log_correlations(from_m: Array, to_m: Array, decorrelation_m: float, out: Array) -> None:
-    """Give the logarithm of Gudmundson's correlation between two positions."""
-    for row in range(len(from_m)):
-        for slot in range(from_m.shape[1]):
-            out[row, slot] = -np.sqrt(_squared(to_m[row, slot] - from_m[row, slot])) / decorrelation_m
+    """Give the logarithm of Gudmundson's correlation between two positions. The arrays are flat."""
+    per_m = -1.0 / decorrelation_m
+    for user in range(len(from_m)):
+        out[user] = np.sqrt(_squared(to_m[user] - from_m[user])) * per_m
 
 
 @bare_kernel
@@ -132,13 +125,13 @@ def squared_distances(
     position_m: Array, sites_m: Array, least_m2: float, reference_m2: float, links: Array
 ) -> None:
     """Give each link's squared length, in units of the reference distance."""
-    rows, sites, slots = links.shape
+    (rows, sites, slots), per_m2 = links.shape, 1.0 / reference_m2
     for row in range(rows):
         for site in range(sites):
             site_m = sites_m[site]
             for slot in range(slots):
                 squared_m2 = _squared(position_m[row, slot] - site_m)
-                links[row, site, slot] = (least_m2 if squared_m2 < least_m2 else squared_m2) / reference_m2
+                links[row, site, slot] = (least_m2 if squared_m2 < least_m2 else squared_m2) * per_m2
 
 
 @bare_kernel

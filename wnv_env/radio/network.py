@@ -13,6 +13,7 @@ from wnv_env.scenario import Draw, Scenario, ends
 from wnv_env.state_keys import Key
 
 _COMPLEX = np.dtype(complex)
+_NOWHERE = np.empty(0, _COMPLEX)
 _TURN = np.array(2.0 * np.pi, np.float32)
 
 
@@ -96,14 +97,19 @@ class Network:
         radius_m = self.scenario.cell_radius_m
         if self.square:
             return rng.uniform(-radius_m, radius_m, (rows, self.slots, 2)).view(complex)[..., 0]
-        shape = rows, self.slots
-        uniforms, angle, position_m = (
-            rng.random(shape),
-            rng.random(shape, np.float32),
-            np.empty(shape, _COMPLEX),
-        )
-        angle *= _TURN
-        ring_m2 = self.scenario.min_distance_m**2, radius_m**2
+        count = rows * self.slots
+        return self._on_ring(rng.random(count), rng.random(count, np.float32)).reshape(rows, self.slots)
+
+    def drop_only(self, chosen: Array, rows: int, rng: np.random.Generator) -> Array:
+        """Return `drop(rows, rng).take(chosen)`. Everyone draws, but only the chosen are worked out."""
+        if self.square or type(self).drop is not Network.drop:
+            return self.drop(rows, rng).take(chosen)
+        uniforms, turns = rng.random(rows * self.slots), rng.random(rows * self.slots, np.float32)
+        return self._on_ring(uniforms[chosen], turns[chosen]) if len(chosen) else _NOWHERE
+
+    def _on_ring(self, uniforms: Array, turns: Array) -> Array:
+        angle, position_m = turns * _TURN, np.empty(len(uniforms), _COMPLEX)
+        ring_m2 = self.scenario.min_distance_m**2, self.scenario.cell_radius_m**2
         kernels.spread_over_ring(uniforms, np.cos(angle), np.sin(angle), *ring_m2, position_m)
         return position_m
 

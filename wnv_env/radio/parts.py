@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from wnv_env.radio.network import Network
 
 
-_FLOAT, _COMPLEX, _WHOLE = np.dtype(float), np.dtype(complex), np.dtype(np.int64)
+_FLOAT, _COMPLEX, _WHOLE, _FLAG = np.dtype(float), np.dtype(complex), np.dtype(np.int64), np.dtype(bool)
 _AMPLITUDE_SPREAD = 0.5**0.5  # of each of its two components, for a mean power of 1
 
 
@@ -65,24 +65,30 @@ class Dropped(Part):
 class RandomWaypoint(Dropped):
     """Each user heads for a random point at a random speed. It rests there until the round ends."""
 
-    def _leg(self, rows: int, rng: Generator) -> tuple[Array, Array]:
-        waypoint_m = self.network.drop(rows, rng)
-        return waypoint_m, rng.uniform(*ends(self.dynamics.speed_m_per_s), waypoint_m.shape)
+    def _speeds(self, uniforms: Array) -> Array:
+        low, high = ends(self.dynamics.speed_m_per_s)
+        return low + (high - low) * uniforms
 
     def start(self, state: State, rng: Generator) -> State:
-        waypoint_m, speed = self._leg(len(state["round"]), rng)
+        waypoint_m = self.network.drop(len(state["round"]), rng)
+        speed = self._speeds(rng.random(waypoint_m.shape))
         return super().start(state, rng) | {"waypoint_m": waypoint_m, "speed_m_per_s": speed}
 
     def advance(self, state: State, rng: Generator) -> State:
-        shape = len(state["round"]), self.network.slots
-        from_m, to_m = dense(state["position_m"], "position_m", shape, _COMPLEX), np.empty(shape, _COMPLEX)
-        leg = (
-            dense(state["waypoint_m"], "waypoint_m", shape, _COMPLEX),
-            dense(state["speed_m_per_s"], "speed_m_per_s", shape),
-        )
+        rows, _ = shape = len(state["round"]), self.network.slots
+        from_m = dense(state["position_m"], "position_m", shape, _COMPLEX)
+        waypoint_m = dense(state["waypoint_m"], "waypoint_m", shape, _COMPLEX)
+        speed = dense(state["speed_m_per_s"], "speed_m_per_s", shape)
+        to_m, has_arrived = np.empty(shape, _COMPLEX), np.empty(speed.size, _FLAG)
+        leg = waypoint_m.ravel(), speed.ravel()
+        kernels.walk(from_m.ravel(), *leg, self.dynamics.round_s, to_m.ravel(), has_arrived)
+        (arrived,) = has_arrived.nonzero()
         # Everyone draws a leg, so that the stream does not depend on who arrives.
-        waypoint_m, speed = fresh = self._leg(shape[0], rng)
-        kernels.walk(from_m, leg, fresh, self.dynamics.round_s, to_m)
+        next_m, uniforms = self.network.drop_only(arrived, rows, rng), rng.random(speed.size)
+        if len(arrived):
+            waypoint_m, speed = waypoint_m.copy(), speed.copy()
+            waypoint_m.put(arrived, next_m)
+            speed.put(arrived, self._speeds(uniforms[arrived]))
         return {"position_m": to_m, "waypoint_m": waypoint_m, "speed_m_per_s": speed}
 
 
@@ -108,7 +114,9 @@ class CorrelatedShadowing(FrozenShadowing):
         from_m = dense(state["shadowed_at_m"], "position_m", (rows, slots), _COMPLEX)
         to_m = dense(state["position_m"], "position_m", (rows, slots), _COMPLEX)
         kept, shadowing_db = np.empty((rows, slots)), np.empty(links)
-        kernels.log_correlations(from_m, to_m, self.dynamics.shadowing_distance_m, kept)
+        kernels.log_correlations(
+            from_m.ravel(), to_m.ravel(), self.dynamics.shadowing_distance_m, kept.ravel()
+        )
         before_db = dense(state["shadowing_db"], "shadowing_db", links)
         drawn_db = dense(self.draw(state, rng), "shadowing_db", links)
         kernels.mix_shadowing(before_db, np.exp(kept, kept), drawn_db, shadowing_db)
