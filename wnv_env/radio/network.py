@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from wnv_env import limits
 from wnv_env.arrays import Array, State
-from wnv_env.radio import kernels
+from wnv_env.radio import draws, kernels
 from wnv_env.radio.parts import choose_parts, dense
 from wnv_env.scenario import Draw, Scenario, ends
 from wnv_env.state_keys import Key
@@ -101,11 +101,12 @@ class Network:
         return self._on_ring(rng.random(count), rng.random(count, np.float32)).reshape(rows, self.slots)
 
     def drop_only(self, chosen: Array, rows: int, rng: np.random.Generator) -> Array:
-        """Return `drop(rows, rng).take(chosen)`. Everyone draws, but only the chosen are worked out."""
+        """Return `drop(rows, rng).take(chosen)`, for rising indices, without working out the others."""
         if self.square or type(self).drop is not Network.drop:
             return self.drop(rows, rng).take(chosen)
-        uniforms, turns = rng.random(rows * self.slots), rng.random(rows * self.slots, np.float32)
-        return self._on_ring(uniforms[chosen], turns[chosen]) if len(chosen) else _NOWHERE
+        count = rows * self.slots
+        uniforms, turns = draws.some_uniforms(rng, count, chosen), draws.some_singles(rng, count, chosen)
+        return self._on_ring(uniforms, turns) if len(chosen) else _NOWHERE
 
     def _on_ring(self, uniforms: Array, turns: Array) -> Array:
         angle, position_m = turns * _TURN, np.empty(len(uniforms), _COMPLEX)

@@ -84,11 +84,12 @@ class RandomWaypoint(Dropped):
         kernels.walk(from_m.ravel(), *leg, self.dynamics.round_s, to_m.ravel(), has_arrived)
         (arrived,) = has_arrived.nonzero()
         # Everyone draws a leg, so that the stream does not depend on who arrives.
-        next_m, uniforms = self.network.drop_only(arrived, rows, rng), rng.random(speed.size)
+        next_m = self.network.drop_only(arrived, rows, rng)
+        uniforms = draws.some_uniforms(rng, speed.size, arrived)
         if len(arrived):
             waypoint_m, speed = waypoint_m.copy(), speed.copy()
             waypoint_m.put(arrived, next_m)
-            speed.put(arrived, self._speeds(uniforms[arrived]))
+            speed.put(arrived, self._speeds(uniforms))
         return {"position_m": to_m, "waypoint_m": waypoint_m, "speed_m_per_s": speed}
 
 
