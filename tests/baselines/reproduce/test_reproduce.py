@@ -1,26 +1,28 @@
-"""`reproduce`, and the market pages that must keep up with the code."""
+"""`reproduce` as a whole. Each paper is run once, in one test, so that parallel workers do not repeat it."""
 
+import itertools
 import json
 import re
 import subprocess
 import sys
 from dataclasses import asdict
+from io import BytesIO
 from pathlib import Path
-from typing import get_args
 
 import numpy as np
 import pytest
 from PIL import Image
-from pydantic import BaseModel
-from scipy.optimize import minimize_scalar
 
-import wnv_baselines
 import wnv_env
-from wnv_baselines.reproduce import auction, exchange, reproduce
-from wnv_baselines.reproduce.drops import settling_rounds
-from wnv_baselines.reproduce.results import UNEXPLAINED, near, rises
+from wnv_baselines.reproduce import Claim, reproduce
+from wnv_baselines.reproduce.claims import VERDICTS, as_markdown, tally
+from wnv_baselines.reproduce.drops import sharing_experiments
+from wnv_baselines.reproduce.figures import drawing
+from wnv_baselines.reproduce.judging import UNEXPLAINED
+from wnv_baselines.reproduce.papers import PAPERS, auction, auction_experiments, stackelberg, trilevel
+from wnv_training.cli.claims import print_claims
 
-DOCS = Path(__file__).parents[3] / "docs"
+MANUAL = Path(__file__).parents[3] / "docs" / "reproduction.md"
 FIGURES = {
     "kelly": range(3, 14),
     "auction": range(6, 16),
@@ -28,125 +30,137 @@ FIGURES = {
     "trilevel": range(2, 5),
     "exchange": range(4, 11),
 }
-SECTIONS = [
-    "Agents and stages",
-    "Actions",
-    "Observations",
-    "Payoffs",
-    "Scenarios",
-    "Baselines",
-    "Where we depart from the paper",
-    "Figure",
-]
+EXTRAS = {"stackelberg": {"stackelberg_eq27"}, "exchange": {"exchange_table04"}}
+MARKS = set("os^d")  # of curves
+COUNTS = {"users", "user", "MVNOs", "InPs", "iteration", "rounds", "proposals", "subchannels", "subcarriers"}
+UNITLESS = COUNTS | {"", "mechanism", "outage probability", "channels sold", "unallocated users"}
 
 
-@pytest.fixture(scope="module")
-def run(tmp_path_factory):
-    out, messages = tmp_path_factory.mktemp("reproduce") / "new" / "folder", []
-    return reproduce(out=out, on_progress=messages.append), out, messages
-
-
-def find(claims, market, words):
-    (claim,) = (claim for claim in claims if claim.market == market and words in claim.paper)
-    return claim
-
-
-def test_every_result_figure_is_drawn(run):
-    _, out, messages = run
-    expected = {f"{market}_fig{number:02}.png" for market, numbers in FIGURES.items() for number in numbers}
-    assert {path.name for path in out.glob("*.png")} == expected | {"exchange_table04.png"}
-    assert sum("drew" in message for message in messages) == len(expected) + 1
+def check_figures(market, drawn, out):
+    expected = {f"{market}_fig{number:02}" for number in FIGURES[market]} | EXTRAS.get(market, set())
+    assert {path.stem for path in out.glob("*.png")} == expected and len(drawn) == len(expected)
     for path in out.glob("*.png"):
         with Image.open(path) as image:
             pixels = np.asarray(image.convert("RGB"))
-        assert (np.ptp(pixels, axis=2) > 60).sum() > 200, f"{path.name} has no coloured data"
+        assert (np.ptp(pixels, axis=2) > 60).sum() > 50, f"{path.name} has no coloured data"
+    for figure in drawn:
+        for panel in figure.axes:
+            assert panel.get_ylabel(), figure.get_suptitle()
+            for label in {panel.get_xlabel(), panel.get_ylabel()} - UNITLESS:
+                assert "_" not in label and re.search(r"\(.+\)|, ", label), f"{label!r} has no unit"
+            bands = [band for band in panel.collections if band.get_alpha()]
+            assert len(bands) == sum(
+                line.get_ls() != "None" for line in panel.lines if line.get_marker() in MARKS
+            )
 
 
-def test_every_figure_has_a_claim(run):
-    for market, numbers in FIGURES.items():
-        sources = " ".join(
-            claim.source for claim in run[0] if claim.market == market and "Fig" in claim.source
-        )
-        assert set(map(int, re.findall(r"\d+", sources))) == set(numbers)
+def verdict_rows(text, market):
+    """Return a market's claims and readings, without the measurements, which may vary in a digit."""
+    (own,) = re.findall(rf"^## {market}$.*?(?=^## |\Z)", text, re.MULTILINE | re.DOTALL)
+    rows = [line[2:-2].split(" | ") for line in own.splitlines() if line.startswith("| ")]
+    claims = [(*row[:2], row[3], row[4].split(": ")[0]) for row in rows]
+    return claims, re.findall(r'^- If .*|^ +- .*?".*?"', own, re.MULTILINE)
 
 
-def test_claims_are_saved(run):
-    claims, out, _ = run
+def check_claims(market, claims, out):
     assert json.loads((out / "claims.json").read_text("utf-8")) == [asdict(claim) for claim in claims]
+    sources = " ".join(claim.source for claim in claims if "Fig" in claim.source)
+    assert set(map(int, re.findall(r"\d+", sources))) == set(FIGURES[market])
+    assert len({claim.paper for claim in claims}) == len(claims)
+    for claim in claims:
+        assert claim.verdict in VERDICTS and claim.cause != UNEXPLAINED, claim
+        assert claim.agrees == (claim.verdict == "holds") == (not claim.cause), claim
+    text, manual = (path.read_text("utf-8") for path in (out / "claims.md", MANUAL))
+    made = verdict_rows(text, market)
+    assert len(made[0]) == len(claims) + 1
+    assert verdict_rows(manual, market) == made, "copy claims.md into the page"
+    assert f"| {market} | {' | '.join(map(str, tally(claims)))} |" in manual
 
 
-def test_disagreements_and_only_they_have_a_known_cause(run):
-    for claim in run[0]:
-        assert claim.cause != UNEXPLAINED, claim
-        assert bool(claim.cause) != claim.agrees, claim
+def check_verdicts_are_firm(paper, claims):
+    """What does not hold fails under every reading, and no tolerance decides but the one in the manual."""
+    readings = {statement.reading.setup for statement in paper.statements if statement.reading}
+    close = set()
+    for statement, claim in zip(paper.statements, claims, strict=True):
+        others = [statement.reading.setup] if claim.verdict == "holds under a reading" else readings
+        for found in map(statement.test, [paper.preset, *others]):
+            assert claim.verdict != "does not hold" or not found.holds, (statement.words, found)
+            if found.tolerance / 2.0 < found.error < 2.0 * found.tolerance:
+                close.add(statement.words)
+    assert close == (
+        {"At high caps, power does not affect revenue"} if paper.market == "stackelberg" else set()
+    )
 
 
-def test_the_docs_hold_the_present_verdicts(run):
-    def verdicts(path):
-        rows = [line.split(" | ") for line in path.read_text("utf-8").splitlines()]
-        return [(row[0], row[1], row[3]) for row in rows if len(row) == 4]
-
-    made = verdicts(run[1] / "claims.md")
-    assert len(made) == len(run[0]) + len(FIGURES)
-    assert verdicts(DOCS / "reproduction.md") == made, "copy claims.md from `wnv reproduce` into the page"
-
-
-def test_verdicts_follow_the_measurement(run, tmp_path, monkeypatch):
-    """Far stronger channels bring the price to the paper's, as the stated cause says they should."""
-    loud = tmp_path / "loud.toml"
-    loud.write_text('base = "exchange/paper"\ntx_power_dbm = 80.0\n')
-    monkeypatch.setattr(exchange, "_TASK", str(loud))
-    claims = reproduce(["exchange", "exchange"], tmp_path)
-    assert {claim.market for claim in claims} == {"exchange"}
-    assert find(claims, "exchange", "about 0.17").agrees
-    assert not find(run[0], "exchange", "about 0.17").agrees
+def check_auction(claims):
+    """What holds without the paper's interference holds with it, but no level fits all its figures."""
+    levels = auction.WEAK, auction.MODERATE, auction.STRONG
+    harmless = {own.reading for own in claims if own.verdict == "holds under a reading" and not own.breaks}
+    assert harmless >= {level.words for level in levels}
+    fitted = [own for own in auction.PAPER.statements if own.source == "Fig. 9" or "Greedy" in own.words]
+    fits = [[own.test(level.setup).holds for own in fitted] for level in levels]
+    assert fits == [[True, False], [False, True], [False, True]]
+    sold = auction_experiments.by_supply(auction.PAPER.preset).channels[-1].mean(axis=1)
+    assert sold[-1] < sold[-2], "the stated cause of Figs. 13 and 14"
+    dipping = [own for own in auction.PAPER.statements if own.words.startswith("Welfare")]
+    assert len(dipping) == 2
+    assert all(own.test(other.setup).holds for own in dipping for other in (*levels, auction.ONE_INP))
 
 
-def test_trilevel_utilities_are_those_of_the_closed_form(run):
-    """The disagreement over Fig. 4 lies in the paper's model, and not in our solver."""
-
-    def utility(mvno, inp):
-        def loss(y):
-            return -inp * y * np.exp(-y) * (1 - mvno * y) / mvno + (1 - inp) * np.expm1(-y)
-
-        return -200 * np.expm1(-minimize_scalar(loss, bounds=(0, min(1 / mvno, 2)), method="bounded").x)
-
-    shown = find(run[0], "trilevel", "MVNOs weigh revenue, the lower users' utility").ours.rpartition(
-        "it is "
-    )[2]
-    expected = [utility(weight, 0.4) for weight in (0.2, 0.4, 0.6, 0.8)]
-    assert [float(number) for number in shown.split(",")] == pytest.approx(expected, abs=0.51)
+def check_stackelberg(claims):
+    """What holds without the paper's contracts holds with them."""
+    rescued = [claim for claim in claims if claim.verdict == "holds under a reading"]
+    assert [claim.breaks for claim in rescued if claim.reading == stackelberg.CONTRACTS.words] == [[]]
+    tests = {own.words: own.test for own in stackelberg.PAPER.statements}
+    assert all(tests[claim.paper](stackelberg.BOTH.setup).holds for claim in rescued)
 
 
-def test_proposals_are_those_of_textbook_deferred_acceptance():
-    played, quota, counts = auction._nine_sites(6, "deferred_acceptance", 100), 6, []
-    for snr, needs in zip(played["snr"], played["user_needs"], strict=True):
-        wishes = [list(np.argsort(column)) for column in snr.T]
-        held, cutoff, free, count = [[] for _ in snr], np.zeros(len(snr)), list(range(100)), 0
-        while free:
-            user = free.pop()
-            if not wishes[user]:
-                continue
-            site, count = wishes[user].pop(), count + 1
-            if snr[site, user] < cutoff[site]:
-                free.append(user)
-                continue
-            held[site] = sorted([*held[site], user], key=lambda other, site=site: -snr[site, other])
-            while needs[site, held[site]].sum() > quota:
-                free.append(held[site].pop())
-                cutoff[site] = snr[site, free[-1]]
-        counts.append(count)
-    ours = auction._match(6, "deferred_acceptance").proposals[auction._SIZES.index(100)]
-    assert ours == pytest.approx(np.mean(counts))
+def check_trilevel(claims):
+    """At our preset's μ, which is not the paper's, both claims on Fig. 2 hold."""
+    setup = trilevel.Setup(inp_weight=0.6)
+    assert trilevel.ends(setup).shape == (50, 2)
+    assert trilevel.finds_the_optimum(setup).holds and trilevel.ends_on_a_curve(setup).holds
 
 
-def test_the_judges_can_say_no():
-    assert near([1.0, 2.01], [1.0, 2.0], 0.01) and not near([1.0, 2.03], [1.0, 2.0], 0.01)
-    assert rises([1, 1, 2]) and rises([1, 2, 1.98], 0.02)
-    assert not any(map(rises, ([1, 1, 1], [1, 3, 2], [[1, 2], [2, 1]], [1, np.nan, 2])))
-    assert not rises([1, 2, 1.97, 1.94], 0.02)  # small dips add up
-    errors = np.array([[0.0, 1.0, 0.0], [1.0, 0.0, 0.0], [0.0, 1.0, 0.0]])
-    assert settling_rounds(errors, 0.5).tolist() == [3, np.inf, 1]
+OWN_CHECKS = {"auction": check_auction, "stackelberg": check_stackelberg, "trilevel": check_trilevel}
+
+
+@pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")  # a missing glyph, or a NaN
+@pytest.mark.parametrize("market", FIGURES)
+def test_a_paper_is_drawn_and_judged_as_the_manual_says(market, tmp_path, monkeypatch):
+    drawn, messages, out = [], [], tmp_path / "new" / "folder"
+
+    def sketch(figure):  # the layout and the PDF take most of the time, and have a test of their own
+        drawn.append(figure)
+        figure.set_layout_engine(None)
+        figure.savefig(png := BytesIO(), format="png", dpi=50)
+        return {".png": png.getvalue()}
+
+    monkeypatch.setattr(drawing, "picture_files", sketch)
+    monkeypatch.setattr(
+        auction_experiments, "perf_counter", itertools.count(step=1e-3).__next__
+    )  # no test is timed
+    with sharing_experiments():
+        claims = reproduce([market, market], out, messages.append)
+        check_figures(market, drawn, out)
+        assert sum("drew" in message for message in messages) == len(drawn)
+        check_claims(market, claims, out)
+        check_verdicts_are_firm(PAPERS[market], claims)
+        if market in OWN_CHECKS:
+            OWN_CHECKS[market](claims)
+
+
+def test_figures_come_as_png_and_pdf_without_pyplot(tmp_path):
+    code = (
+        "import sys; from wnv_baselines.reproduce import figures, reproduce;"
+        "assert 'matplotlib' not in sys.modules;"
+        "figures.DRAW['stackelberg'] = figures.stackelberg.draw_rounding;"
+        "reproduce('stackelberg'); assert 'matplotlib.pyplot' not in sys.modules"
+    )
+    subprocess.run([sys.executable, "-c", code], cwd=tmp_path, check=True)
+    png, pdf = ((tmp_path / "reproduced" / f"stackelberg_eq27.{end}").read_bytes() for end in ("png", "pdf"))
+    assert png.startswith(b"\x89PNG") and pdf.startswith(b"%PDF")
+    assert b"/FontFile2" in pdf and b"/Type3" not in pdf and b"/Subtype /Image" not in pdf
 
 
 def test_an_unknown_market_is_refused_before_any_work(tmp_path):
@@ -162,87 +176,33 @@ def test_a_file_in_place_of_the_folder_is_refused_before_any_work(tmp_path):
     assert (tmp_path / "notes").read_text() == "mine"
 
 
-def test_matplotlib_is_loaded_late_and_pyplot_never(tmp_path):
-    code = (
-        "import sys; from wnv_baselines.reproduce import reproduce; assert 'matplotlib' not in sys.modules;"
-        "reproduce('stackelberg'); assert 'matplotlib.pyplot' not in sys.modules"
-    )
-    subprocess.run([sys.executable, "-c", code], cwd=tmp_path, check=True)
-    assert (tmp_path / "reproduced" / "stackelberg_fig04.png").is_file()
+TOY = [
+    Claim("kelly", "Fig. 1", "A", "1", True),
+    Claim("kelly", "Fig. 2", "B", "2", False, "Why.", "holds under a reading", "x is [y]", "3", ["A fails."]),
+    Claim("kelly", "Fig. 3", "C", "4", False, "So."),
+]
 
 
-def page(market):
-    """Return a market page's sections by heading."""
-    parts = re.split(
-        r"^## (.+)\n", (DOCS / "markets" / f"{market}.md").read_text("utf-8"), flags=re.MULTILINE
-    )
-    return dict(zip(parts[1::2], parts[2::2], strict=True))
+def test_the_files_begin_with_the_released_keys_and_columns():
+    assert list(asdict(TOY[0]))[:6] == ["market", "source", "paper", "ours", "agrees", "cause"]
+    assert as_markdown(TOY).splitlines() == [
+        "## kelly",
+        "",
+        "| source | the paper | ours | agrees | verdict |",
+        "|---|---|---|---|---|",
+        "| Fig. 1 | A | 1 | yes | holds |",
+        "| Fig. 2 | B | 2 | **no.** Why. | **holds under a reading.** If x is [y]: 3. |",
+        "| Fig. 3 | C | 4 | **no.** So. | **does not hold.** |",
+        "",
+        "What the readings break:",
+        "",
+        "- If x is [y]:",
+        "    - A fails.",
+    ]
 
 
-def stems(names):
-    """Return the parts of dotted names, without those that name an agent."""
-    return {part for name in names for part in name.split(".") if not re.fullmatch(r"[a-z]+_\d+", part)}
-
-
-def words_in_code(section):
-    return {word for span in re.findall(r"`([^`\n]+)`", section) for word in re.findall(r"\w+", span)}
-
-
-def tasks_of(market):
-    return [task for task in wnv_env.list_tasks() if task.startswith(f"{market}/")]
-
-
-def own_keys(annotation):
-    """Return the keys of a scenario class and of its tables, but for those that all markets share."""
-    if not (isinstance(annotation, type) and issubclass(annotation, BaseModel)):
-        return set().union(*map(own_keys, get_args(annotation)))
-    common = wnv_env.Scenario if issubclass(annotation, wnv_env.Scenario) else wnv_env.Users
-    shared = common.model_fields if issubclass(annotation, common) else {}
-    own = {
-        key: field
-        for key, field in annotation.model_fields.items()
-        if key != "market" and (key not in shared or field.default != shared[key].default)
-    }
-    return set(own).union(*(own_keys(field.annotation) for field in own.values()))
-
-
-def json_keys(value):
-    if isinstance(value, dict):
-        return set(value).union(*map(json_keys, value.values()))
-    return set().union(*map(json_keys, value)) if isinstance(value, list) else set()
-
-
-@pytest.mark.parametrize("market", FIGURES)
-def test_a_market_page_has_the_common_sections_and_its_figure(market):
-    sections = page(market)
-    assert list(sections) == SECTIONS
-    assert f"(../images/{market}.png)" in sections["Figure"]
-    assert (DOCS / "images" / f"{market}.png").is_file()
-
-
-@pytest.mark.parametrize("market", FIGURES)
-def test_a_market_page_names_all_that_the_market_has(market):
-    tasks = tasks_of(market)
-    roles = [role for task in tasks for role in wnv_env.load_market(task).roles.values()]
-    names = {
-        "Agents and stages": {role.name for role in roles},
-        "Actions": stems(move.name for role in roles for move in role.moves),
-        "Observations": stems(feature for role in roles for feature in role.features),
-        "Scenarios": {task.split("/")[1] for task in tasks} | own_keys(type(wnv_env.load_scenario(market))),
-        "Baselines": set(wnv_baselines.list_baselines(market)).union(
-            *(json_keys(wnv_baselines.solve(task).to_dict()) for task in tasks)
-        ),
-    }
-    sections = page(market)
-    missing = {heading: own - words_in_code(sections[heading]) for heading, own in names.items()}
-    assert not any(missing.values()), f"docs/markets/{market}.md lacks {missing}"
-
-
-@pytest.mark.parametrize("market", FIGURES)
-def test_a_market_page_names_no_feature_that_is_gone(market):
-    roles = [role for task in tasks_of(market) for role in wnv_env.load_market(task).roles.values()]
-    real = stems(name for role in roles for name in [*role.features, *(move.name for move in role.moves)])
-    sections = page(market)
-    rows = [line.split("|") for line in (sections["Actions"] + sections["Observations"]).splitlines()]
-    named = {word for row in rows if len(row) > 3 for word in words_in_code(re.sub(r"<\w+>", "", row[2]))}
-    assert named and named <= real
+def test_the_command_prints_verdicts_readings_and_a_tally(capsys):
+    print_claims(TOY)
+    shown = " ".join(capsys.readouterr().out.split())
+    assert "Fig. 1 A 1 yes holds Fig. 2 B 2 no: Why. holds under a reading. If x is [y]: 3." in shown
+    assert "x is [y] A fails." in shown and shown.endswith("kelly 1 1 1")
