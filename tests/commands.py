@@ -2,6 +2,7 @@
 
 import io
 import json
+import os
 import subprocess
 import sys
 import time
@@ -44,6 +45,15 @@ def wnv(*arguments, status=0, cwd=None, env=None):
     assert done.returncode == status, done.stderr
     assert "Traceback" not in done.stderr
     return done
+
+
+def python(*arguments, cwd, path=()):
+    """Run Python in a process of its own, where a new market cannot reach other tests. Return its output."""
+    folders = [*map(str, path), *filter(None, [os.environ.get("PYTHONPATH")])]
+    env = os.environ | {"PYTHONPATH": os.pathsep.join(folders)}
+    done = subprocess.run([sys.executable, *arguments], cwd=cwd, env=env, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
 
 
 def wnv_json(*arguments, **options):
