@@ -42,7 +42,7 @@ def draws_of_a_round(network: Network, state: State, quickest: bool) -> list[Dra
 
     def switches(rng: np.random.Generator) -> object:
         is_quick = quickest and not network.has_classes
-        return draws.uniforms(rng, coins) if is_quick else rng.binomial(trials, chances[:, None])
+        return rng.random(coins) if is_quick else rng.binomial(trials, chances[:, None])
 
     return [legs, normals(links), normals((*links, 2)), switches]
 

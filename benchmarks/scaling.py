@@ -1,6 +1,6 @@
 """How time and memory grow with a market's size, and what a second thread and a warm cache are worth.
 
-Run it on an idle machine: python benchmarks/scaling.py
+Run it on an idle machine with two cores: python benchmarks/scaling.py
 """
 
 import subprocess
@@ -13,10 +13,11 @@ import numpy as np
 import psutil
 
 import wnv_env
+from wnv_env.markets import BUILT_IN
 from wnv_training.cli.speed import best_rates, play_batch
 
-MARKETS = ("kelly", "auction", "stackelberg", "trilevel", "exchange")
-BATCH, THREADED_BATCH = 256, 32_768
+MARKETS = [market.name for market in BUILT_IN]
+BATCH, THREADED_BATCH = 256, 8192
 
 
 def sized(market: str, users: int = 1, operators: int = 1) -> dict[str, Any]:
@@ -40,7 +41,8 @@ def peak_bytes(market: str, num_envs: int, overrides: dict[str, Any]) -> int:
 
 def growth() -> None:
     """Print the factors of time and memory for ten times the size, and the gain from two threads."""
-    print("time, memory for 10× the:  users          batch          operators     | two threads")
+    print("| market | 10× users | 10× batch | 10× operators | speed-up of `threads=2` |")
+    print("|---|---|---|---|---:|")
     for market in MARKETS:
         sizes = {
             "base": (BATCH, sized(market)),
@@ -48,17 +50,20 @@ def growth() -> None:
             "batch": (10 * BATCH, sized(market)),
             "operators": (BATCH, sized(market, operators=10)),
         }
-        rates = best_rates({name: play_batch(market, rows, **keys) for name, (rows, keys) in sizes.items()})
+        players = {name: play_batch(market, rows, **keys) for name, (rows, keys) in sizes.items()}
+        rates = best_rates(players, turns=2)
         costs = {
             name: np.array([rows / rates[name], peak_bytes(market, rows, keys)])
             for name, (rows, keys) in sizes.items()
         }
-        factors = ("{:5.1f}×, {:4.1f}×".format(*costs[name] / costs["base"]) for name in list(sizes)[1:])
-        threads = best_rates({count: play_batch(market, THREADED_BATCH, threads=count) for count in (1, 2)})
-        print(f"{market:26}{'  '.join(factors)}  | {threads[2] / threads[1]:.2f}×", flush=True)
+        factors = ("{:.1f}, {:.1f}".format(*costs[name] / costs["base"]) for name in list(sizes)[1:])
+        rows = THREADED_BATCH // 8 if market == "auction" else THREADED_BATCH
+        players = {count: play_batch(market, rows, threads=count) for count in (1, 2)}
+        threads = best_rates(players, time.perf_counter, turns=2)
+        print(f"| `{market}` | {' | '.join(factors)} | {threads[2] / threads[1]:.1f} |", flush=True)
 
 
-def long_episode(task: str, rounds: int = 1_000_000) -> None:
+def long_episode(task: str, rounds: int = 30_000) -> None:
     """Print how much resident memory grows after the first hundredth of one long episode."""
     batch = wnv_env.batch_env(task, rounds=rounds)
     actions = {
@@ -71,24 +76,27 @@ def long_episode(task: str, rounds: int = 1_000_000) -> None:
         while batch.round < until:
             batch.step(actions)
         sizes.append(psutil.Process().memory_info().rss // 1000)
-    print(f"{task:26}{sizes[1] - sizes[0]} kB more after {rounds:,} rounds", flush=True)
+    print(f"| `{task}` | {sizes[1] - sizes[0]} kB more after {rounds:,} rounds |", flush=True)
 
 
 def start_up() -> None:
-    """Print the best of five runs of each command."""
-    for arguments in (["--help"], *(["solve", market] for market in MARKETS)):
+    """Print the better of two runs of each command."""
+    print("\n| command | seconds |\n|---|---:|")
+    for arguments in (["--help"], ["solve", "kelly"], ["solve", "trilevel"]):
         seconds = []
-        for _ in range(5):
+        for _ in range(2):
             began = time.perf_counter()
             subprocess.run(
                 [sys.executable, "-m", "wnv_training", *arguments], capture_output=True, check=True
             )
             seconds.append(time.perf_counter() - began)
-        print(f"wnv {' '.join(arguments):22}{min(seconds):.2f} s", flush=True)
+        print(f"| `wnv {' '.join(arguments)}` | {min(seconds):.2f} |", flush=True)
 
 
 if __name__ == "__main__":
-    start_up()
     growth()
+    print("\n| task | resident memory |\n|---|---|")
     for name in (*MARKETS, "kelly/dynamic"):
-        long_episode(name)
+        if name != "queues":  # which draws a whole episode at once
+            long_episode(name)
+    start_up()

@@ -22,15 +22,6 @@ def normal(rng: Generator, spread: float, shape: tuple[int, ...]) -> Array:
     return out
 
 
-def uniforms(rng: Generator, count: int) -> Array:
-    """Return `rng.random(count)`."""
-    if count < _MANY_UNIFORMS or not pcg.can_run(rng):
-        return rng.random(count)
-    out = np.empty(count)
-    pcg.run(rng, pcg.fill_uniform, out)
-    return out
-
-
 def some_uniforms(rng: Generator, count: int, chosen: Array) -> Array:
     """Return `rng.random(count)[chosen]`, for rising indices."""
     if count < _MANY_UNIFORMS or not pcg.can_run(rng):
@@ -83,5 +74,5 @@ def binomial(rng: Generator, trials: Array, chances: Array, at_most_one: bool) -
     """Return `rng.binomial(trials, chances[:, None])`. It may overwrite `trials`, a matrix of integers."""
     if not at_most_one:
         return rng.binomial(trials, chances[:, None])
-    _toss(trials, chances, uniforms(rng, _count_tosses(trials, chances)))
+    _toss(trials, chances, rng.random(_count_tosses(trials, chances)))
     return trials

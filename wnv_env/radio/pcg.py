@@ -66,16 +66,6 @@ def _uniform(state: _Wide) -> float:
 
 
 @bare_kernel
-def fill_uniform(stream: Array, out: Array) -> None:
-    """Draw what `Generator.random` does."""
-    state, increment = (stream[0], stream[1]), (stream[2], stream[3])
-    for index in range(len(out)):
-        state = _multiply_add(state, _MULTIPLIER, increment)
-        out[index] = _uniform(state)
-    stream[0], stream[1] = state
-
-
-@bare_kernel
 def fill_normal(stream: Array, spread: float, out: Array) -> None:
     """Draw what `Generator.normal` does. A word gives the layer, the sign and the size."""
     state, increment = (stream[0], stream[1]), (stream[2], stream[3])

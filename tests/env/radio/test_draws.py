@@ -27,9 +27,8 @@ def test_the_default_stream_takes_the_shortcuts():
 
 @pytest.mark.parametrize("count", [9, 20_000, 20_001])
 @pytest.mark.parametrize("share", [0.0, 0.01, 1.0])
-def test_uniforms(count, share):
+def test_some_uniforms(count, share):
     (chosen,) = (np.random.default_rng(0).random(count) < share).nonzero()
-    assert_same(lambda rng: draws.uniforms(rng, count), lambda rng: rng.random(count))
     assert_same(lambda rng: draws.some_uniforms(rng, count, chosen), lambda rng: rng.random(count)[chosen])
     assert_same(
         lambda rng: draws.some_singles(rng, count, chosen), lambda rng: rng.random(count, np.float32)[chosen]
