@@ -9,7 +9,7 @@ Array: TypeAlias = NDArray[Any]
 State: TypeAlias = dict[str, Array]
 """All that is true of a batch of markets. Every array has the batch as its first axis.
 
-Arrays are never written to once they are in a state: a rule returns `state | {key: new_array}`. So an old
+Arrays are never written to once they are in a state: a market returns `state | {key: new_array}`. So an old
 state stays valid, and asking "what if" needs no copy.
 """
 

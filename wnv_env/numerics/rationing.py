@@ -1,4 +1,4 @@
-"""The uniform rationing rule."""
+"""Uniform rationing."""
 
 import math
 
