@@ -17,7 +17,8 @@ from wnv_env.market import Figures, Measures
 DROPS = 200
 SEED = 0
 
-_Arguments, _Result = ParamSpec("_Arguments"), TypeVar("_Result")
+_Arguments = ParamSpec("_Arguments")
+_Result = TypeVar("_Result")
 _SHARED: ContextVar[dict[Any, Any]] = ContextVar("experiments")
 
 
