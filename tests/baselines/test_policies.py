@@ -168,18 +168,24 @@ def test_a_follower_that_samples_is_not_searched_over(name, chance):
     assert any("shortfall" in note and "two ways" in note for note in scores.notes)
 
 
-def test_one_trained_seat_is_not_copied_without_a_word():
+def test_one_trained_seat_is_not_copied_without_a_word(tmp_path):
     model = ppo(seat(agent=2))
     with pytest.warns(UserWarning, match=r"seat of mvno_2 alone.*\{'mvno_2': model\}"):
         scores = evaluate(TASK, model, 1, rounds=1)
     assert "plays all 4 agents" in scores.notes[0]
+    assert evaluate(TASK, {"mvno": model}, 1, rounds=1).notes == scores.notes
+    model.save(tmp_path / "model")
+    with pytest.warns(UserWarning, match=r"may have been trained in one seat.*\{'mvno_0': model\}"):
+        evaluate(TASK, PPO.load(tmp_path / "model", device="cpu"), 1, rounds=1)
 
 
 def test_a_model_trained_on_bins_plays_in_an_environment_with_them():
     env = seat(bins=7)
     model = DQN("MlpPolicy", env, seed=0, device="cpu")
     observation, _ = env.reset(seed=0)
-    assert make_policy({"mvno": model}, env)(observation) == model.predict(observation, deterministic=True)[0]
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        assert make_policy(model, env)(observation) == model.predict(observation, deterministic=True)[0]
 
 
 def test_actions_far_outside_the_box_get_one_warning():

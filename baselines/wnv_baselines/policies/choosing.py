@@ -66,14 +66,16 @@ def _role_of_bare(market: Market, policy: Policy, forms: Mapping[str, Actions]) 
             f"Say which of {', '.join(market.roles)} the policy plays, as in {{'mvno': policy}}, "
             "or which agent, as in {'mvno_0': policy}."
         )
-    count = len(market.roles[fitting[0]].agents)
-    if count > 1 and (seat := models.trained_seat(policy)):
+    role, count = fitting[0], len(market.roles[fitting[0]].agents)
+    if count > 1 and models.may_be_for_one_seat(policy):
+        seat = models.trained_seat(policy)
+        history = f"was trained in the seat of {seat} alone" if seat else "may have been trained in one seat"
         warnings.warn(
-            f"This model was trained in the seat of {seat} alone, but here it plays all {count} agents of "
-            f"its role. Give {{{seat!r}: model}} for that seat, or {{{fitting[0]!r}: model}} for all.",
+            f"This model {history}, but here it plays all {count} agents of its role. Give "
+            f"{{{seat or f'{role}_0'!r}: model}} for that seat, or {{{role!r}: model}} for all.",
             stacklevel=2,
         )
-    return fitting[0]
+    return role
 
 
 def assign(market: Market, policy: Policy, forms: Mapping[str, Actions] = _NO_FORMS) -> dict[str, Policy]:

@@ -7,20 +7,27 @@ from typing import Any
 import numpy as np
 
 from wnv_baselines.policies.choosing import Policy, make_players
+from wnv_baselines.policies.models import misfit
 from wnv_baselines.unwrapping import layers
 from wnv_env import BatchEnv, InputError, State
 from wnv_env.arrays import Array
 from wnv_env.views.actions import Actions
 from wnv_env.views.base import View
 from wnv_env.views.multiagent import MarketAECEnv, MarketParallelEnv, NamedAgents
+from wnv_env.views.seats import SeatView
 
 
 class _EnvPolicy:
     def __init__(self, env: Any, policy: Policy) -> None:
         self.env, self.batch = env, env if isinstance(env, BatchEnv) else env.batch
         self.forms: dict[str, Actions] = {}
-        if isinstance(env, View):
-            self.forms = env.forms if isinstance(env, NamedAgents) else {env.seats.role: env.form}  # type: ignore[attr-defined]
+        if isinstance(env, NamedAgents):
+            self.forms = env.forms
+        elif isinstance(env, SeatView):
+            role = env.seats.role
+            self.forms = {role: env.form}
+            if hasattr(policy, "predict") and not misfit(policy, self.batch.market, role, env.form):
+                policy = {role: policy}  # only the seat's actions are returned, so there is no doubt who plays
         self.players = make_players(self.batch.market, policy, forms=self.forms)
         self._stage: tuple[State, dict[str, Array]] = {}, {}
 

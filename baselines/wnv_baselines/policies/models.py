@@ -79,3 +79,9 @@ def trained_seat(model: Any) -> str | None:
     seats = [layer.seats for layer in _training_layers(model) if isinstance(layer, SeatView)]
     names = {own.agent is not None and own.batch.agents[own.role][own.agent] for own in seats}
     return (names.pop() or None) if len(names) == 1 else None
+
+
+def may_be_for_one_seat(model: Any) -> bool:
+    """Return whether this is an SB3 model that is not known to have been trained for a whole role."""
+    views = [layer for layer in _training_layers(model) if isinstance(layer, SeatView)]
+    return hasattr(model, "get_env") and not any(view.seats.agent is None for view in views)

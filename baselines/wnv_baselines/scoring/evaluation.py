@@ -5,6 +5,7 @@ from typing import Any
 
 from wnv_baselines.baselines import Baselines
 from wnv_baselines.policies import Policy, assign, is_informed, make_players
+from wnv_baselines.policies.models import may_be_for_one_seat
 from wnv_baselines.registry import baselines_of
 from wnv_baselines.scoring.scores import Evaluation, score
 from wnv_baselines.scoring.tally import Tally
@@ -44,17 +45,14 @@ def open_episodes(task: Task, episodes: int, batches: int, where: str, **overrid
     return market
 
 
-def _notes(market: Market, policy: Policy, chosen: Mapping[str, Policy]) -> list[str]:
+def _notes(market: Market, chosen: Mapping[str, Policy]) -> list[str]:
     """Return what a reader may not expect about who played, and whom the headline counts."""
     if any(name not in market.roles for name in chosen):
         return ["The headline figures sum over all agents. Those of one agent are under `agents`."]
-    if isinstance(policy, Mapping):
-        return []
     return [
-        f"The policy plays all {len(role.agents)} agents of {name}. For one seat, give "
-        f"{{'{name}_0': policy}}."
+        f"The model plays all {len(role.agents)} agents of {name}. For one seat, give {{'{name}_0': model}}."
         for name, role in market.roles.items()
-        if chosen[name] is policy and len(role.agents) > 1 and not isinstance(policy, str)
+        if len(role.agents) > 1 and may_be_for_one_seat(chosen[name])
     ]
 
 
@@ -89,7 +87,7 @@ def compare(
     results = {}
     for name, play in plays.items():
         totals, doubts = tallies[name].totals(), yardstick.doubts()
-        notes = [*_notes(market, policies[name], play.policies), *tallies[name].regrets.notes.values()]
+        notes = [*_notes(market, play.policies), *tallies[name].regrets.notes.values()]
         if not baselines.is_equilibrium:
             notes.append("The reference is no equilibrium in this scenario, and has a regret of its own.")
         elif not doubts and all(own in ("reference", baselines.reference) for own in play.policies.values()):
