@@ -51,8 +51,8 @@ def long_search(played: Round, role: str, agent: int, players: dict) -> Array:
     return values.max(axis=0)
 
 
-def compare(task: str, policy: str) -> tuple[float, float]:
-    """Return the leaders' gains in the last round, over turnover: ours, and the better of both searches."""
+def compare(task: str, policy: str) -> list[float]:
+    """Return the leaders' gains in the last round, over turnover: ours, the long one's, and the best."""
     market = load_market(task)
     baselines, (role,) = baselines_of(market), market.stages[0]
     play, agents = Episodes(baselines, policy, EPISODES, SEED), range(len(market.roles[role].agents))
@@ -62,14 +62,14 @@ def compare(task: str, policy: str) -> tuple[float, float]:
         reference = Round.play(market, played.states[0], regrets.reference).cleared
         ours = regrets(played, index, reference.copy)[role].unilateral
     best = np.stack([long_search(played, role, agent, play.players) for agent in agents], axis=1)
-    longer = np.maximum(best - played.cleared[market.roles[role].reward_key], ours)
+    longer = np.maximum(best - played.cleared[market.roles[role].reward_key], 0.0)
     turnover = market.measures(reference).turnover.sum()
-    return ours.sum() / turnover, longer.sum() / turnover
+    return [gains.sum() / turnover for gains in (ours, longer, np.maximum(ours, longer))]
 
 
 if __name__ == "__main__":
-    print("| task | policy | built-in search | long search | found |\n|---|---|---:|---:|---:|")
+    print("| task | policy | built-in search | long search | part of the better one |\n|---|---|---:|---:|---:|")
     for task, policy in zip(sys.argv[1::2], sys.argv[2::2], strict=True):
-        ours, longer = compare(task, policy)
-        found = f"{ours / longer:.1%}" if longer > 1e-7 else "nothing to find"
+        ours, longer, best = compare(task, policy)
+        found = f"{ours / best:.1%}" if best > 1e-7 else "nothing to find"
         print(f"| `{task}` | {policy} | {ours:.4%} | {longer:.4%} | {found} |", flush=True)
