@@ -68,7 +68,8 @@ def compare(task: str, policy: str) -> list[float]:
 
 
 if __name__ == "__main__":
-    print("| task | policy | built-in search | long search | part of the better one |\n|---|---|---:|---:|---:|")
+    print("| task | policy | built-in search | long search | part of the better one |")
+    print("|---|---|---:|---:|---:|")
     for task, policy in zip(sys.argv[1::2], sys.argv[2::2], strict=True):
         ours, longer, best = compare(task, policy)
         found = f"{ours / best:.1%}" if best > 1e-7 else "nothing to find"

@@ -27,7 +27,7 @@ class _EnvPolicy:
             role = env.seats.role
             self.forms = {role: env.form}
             if hasattr(policy, "predict") and not misfit(policy, self.batch.market, role, env.form):
-                policy = {role: policy}  # only the seat's actions are returned, so there is no doubt who plays
+                policy = {role: policy}  # only the seat's actions are returned
         self.players = make_players(self.batch.market, policy, forms=self.forms)
         self._stage: tuple[State, dict[str, Array]] = {}, {}
 
