@@ -24,12 +24,15 @@ class Soap:
     def ascend(self, layers: list[Array], gradients: list[Array], rate: float) -> None:
         """Move the matrices `layers` up their gradients, in place."""
         self.steps += 1
-        rate *= (1.0 - _MEMORY**self.steps) ** 0.5 / (1.0 - _MOMENTUM**self.steps)
+        unbiased = (1.0 - _MEMORY**self.steps) ** 0.5 / (1.0 - _MOMENTUM**self.steps)
         for index, (layer, gradient) in enumerate(zip(layers, gradients, strict=True)):
-            left, right = self._basis(f"{index}.left", gradient), self._basis(f"{index}.right", gradient.T)
+            square = self.arrays.setdefault(f"{index}.square", np.zeros_like(layer))
+            left = self._basis(f"{index}.left", gradient, square)
+            right = self._basis(f"{index}.right", gradient.T, square.T)
             mean = self._average(f"{index}.mean", gradient, _MOMENTUM)
-            square = self._average(f"{index}.square", _rotate(gradient, left, right) ** 2, _MEMORY)
-            step = _rotate(mean, left, right) / (np.sqrt(square) + 1e-12)
+            self._average(f"{index}.square", _rotate(gradient, left, right) ** 2, _MEMORY)
+            step = _rotate(mean, left, right)
+            step /= np.maximum(np.sqrt(square) / unbiased + 1e-12, np.abs(step))
             layer += rate * _rotate(step, *(None if side is None else side.T for side in (left, right)))
 
     def _average(self, name: str, values: Array, memory: float) -> Array:
@@ -39,13 +42,15 @@ class Soap:
         average += (1.0 - memory) * (values - average)
         return average
 
-    def _basis(self, name: str, gradient: Array) -> Array | None:
-        """Return the eigenvectors for the side of a layer that is the gradient's first axis."""
+    def _basis(self, name: str, gradient: Array, square: Array) -> Array | None:
+        """Return the eigenvectors for the gradient's first axis. `square` is turned along with them."""
         if not 1 < len(gradient) <= _WIDEST:
             return None
         covariance = self._average(f"{name}_covariance", np.dot(gradient, gradient.T), _MEMORY)
         if self.steps % _REFRESH == 0 or self.steps < _REFRESH:
-            self.arrays[name] = np.linalg.eigh(covariance)[1]
+            basis = np.linalg.eigh(covariance)[1]
+            square[:] = (basis.T @ self.arrays.get(name, basis)) ** 2 @ square
+            self.arrays[name] = basis
         return self.arrays[name]
 
 
