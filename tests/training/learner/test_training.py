@@ -1,9 +1,11 @@
 import csv
 import json
+import random
 import shutil
 
 import numpy as np
 import pytest
+import torch
 from filelock import FileLock
 from stable_baselines3 import A2C, PPO, SAC, TD3
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
@@ -24,7 +26,7 @@ MARKETS = ["kelly", "auction", "stackelberg", "trilevel", "exchange"]
 @pytest.fixture(scope="module")
 def run(tmp_path_factory):
     folder = tmp_path_factory.mktemp("run")
-    train("kelly/classic", folder, steps=300_000, seed=1)
+    train("kelly/classic", folder, steps=60_000, seed=1)
     return folder
 
 
@@ -83,11 +85,16 @@ def test_a_short_run_learns_to_bid(run):
 
 
 def test_a_leader_and_its_followers_learn(tmp_path):
-    train("stackelberg/varied", tmp_path, steps=400_000)
+    train("stackelberg/varied", tmp_path, steps=100_000)
     learned, constant = (
         evaluate("stackelberg/varied", policy, 30, rounds=8) for policy in (tmp_path, "constant")
     )
-    assert learned.settled_regret < constant.settled_regret / 4
+    assert learned.settled_regret < constant.settled_regret / 10
+
+
+def test_bidders_learn_to_move_between_auctions(tmp_path):
+    train("auction/varied", tmp_path, steps=150_000, rounds=8)
+    assert evaluate("auction/varied", tmp_path, 30, rounds=16).settled_regret < 0.03
 
 
 def test_the_run_folder_is_complete(run):
@@ -95,9 +102,10 @@ def test_the_run_folder_is_complete(run):
     assert (record["format_version"], record["seed"], record["finished"]) == (1, 1, True)
     assert record["scenario"]["fixed_penalties"]
     assert {"wnv-env", "stable-baselines3", "torch"} <= record["packages"].keys()
-    curve = [
-        float(row["settled_regret"]) for row in csv.DictReader((run / "curve.csv").read_text().splitlines())
-    ]
+    assert (record["algo"], record["method"]) == ("pg", 2)
+    rows = list(csv.DictReader((run / "curve.csv").read_text().splitlines()))
+    low, curve, high = ([float(row[f"settled_regret{end}"]) for row in rows] for end in ("_low", "", "_high"))
+    assert all(0.0 <= below <= mean <= above for below, mean, above in zip(low, curve, high, strict=True))
     assert len(curve) == 8
     assert curve[-1] < curve[0]
     logged = EventAccumulator(str(run / "tensorboard")).Reload().Scalars("eval/settled_regret")
@@ -113,10 +121,13 @@ def test_the_command_scores_a_run_with_or_without_its_task(run):
         )
 
 
-@pytest.mark.parametrize("gamma", [0.0, 0.9])
-@pytest.mark.parametrize("algorithm", [PPO, A2C, SAC, TD3])
-def test_stored_policies_are_the_models(algorithm, gamma, tmp_path):
-    train("stackelberg", tmp_path, algo=algorithm.__name__, steps=1500, gamma=gamma, rounds=4)
+@pytest.mark.parametrize(
+    ("algo", "algorithm", "gamma"),
+    [("pg", PPO, 0.0), *((own.__name__, own, gamma) for own in (PPO, A2C, SAC, TD3) for gamma in (0.0, 0.9))],
+)
+def test_stored_policies_are_the_models(algo, algorithm, gamma, tmp_path):
+    record = train("stackelberg", tmp_path, algo=algo, steps=600, gamma=gamma, rounds=4)
+    assert record["algo"] == algo.lower()
     for role in ("inp", "mvno"):
         model = algorithm.load(tmp_path / f"{role}.zip")
         observations = (
@@ -133,14 +144,41 @@ def test_every_task_trains_every_role(task, tmp_path):
     assert np.isfinite(evaluate(task, tmp_path, 2, rounds=2).regret)
 
 
-def test_one_role_trains_against_the_reference(tmp_path):
-    train("exchange", tmp_path, steps=500, role="controller")
-    assert [path.name for path in tmp_path.glob("*.npz")] == ["controller.npz"]
-    assert evaluate("exchange", tmp_path, 2, rounds=2).roles["mvno"]["nash_conv"] < 1e-9
+@pytest.mark.parametrize("algo", ["pg", "ppo"])
+@pytest.mark.parametrize(("role", "other"), [("controller", "mvno"), ("mvno", "inp")])
+def test_one_role_trains_against_the_reference(algo, role, other, tmp_path):
+    train("exchange", tmp_path, algo=algo, steps=500, role=role, rounds=4)
+    assert [path.name for path in tmp_path.glob("*.npz")] == [f"{role}.npz"]
+    assert evaluate("exchange", tmp_path, 2, rounds=2).roles[other]["nash_conv"] < 1e-9
+
+
+def test_patience_in_a_myopic_market_is_left_to_ppo(tmp_path):
+    with pytest.raises(InputError, match="choose ppo"):
+        train("kelly/classic", tmp_path, algo="pg", gamma=0.9)
+    assert train("kelly/classic", tmp_path, gamma=0.9, steps=100, rounds=2)["algo"] == "ppo"
+
+
+@pytest.mark.parametrize("algo", ["pg", "ppo", "td3"])
+def test_the_global_generators_are_left_as_they_were(algo, tmp_path):
+    def draws(between):
+        for seed in (random.seed, np.random.seed, torch.manual_seed):
+            seed(7)
+        between()
+        return random.random(), np.random.rand(), torch.rand(1).item()
+
+    trained = draws(lambda: train("kelly/classic", tmp_path, algo=algo, steps=100, rounds=2))
+    assert trained == draws(lambda: None)
+
+
+def test_a_run_with_a_cut_model_is_not_finished(run, tmp_path):
+    model = shutil.copytree(run, tmp_path / "copy") / "mvno.zip"
+    model.write_bytes(model.read_bytes()[:5000])
+    with pytest.raises(InputError, match=r"mvno\.zip: this model is damaged"):
+        train("kelly/classic", model.parent, steps=60_000, seed=1)
 
 
 def test_a_killed_run_resumes_and_ends_like_an_unbroken_one(tmp_path):
-    arguments = "train", "kelly/varied", "--steps", 100_000, "--out", tmp_path / "killed"
+    arguments = "train", "kelly/varied", "--steps", 40_000, "--out", tmp_path / "killed"
     process = start_wnv(*arguments)
     wait_for((tmp_path / "killed" / "checkpoint.zip").exists, process)
     process.kill()
@@ -149,10 +187,10 @@ def test_a_killed_run_resumes_and_ends_like_an_unbroken_one(tmp_path):
         evaluate("kelly/varied", tmp_path / "killed")
     progress = []
     resumed = train(
-        "kelly/varied", tmp_path / "killed", steps=100_000, on_progress=lambda done, _: progress.append(done)
+        "kelly/varied", tmp_path / "killed", steps=40_000, on_progress=lambda done, _: progress.append(done)
     )
     assert progress[0] > 0.1
-    assert resumed["curve"] == train("kelly/varied", tmp_path / "whole", steps=100_000)["curve"]
+    assert resumed["curve"] == train("kelly/varied", tmp_path / "whole", steps=40_000)["curve"]
     assert "already finished" in wnv(*arguments).stdout
 
 
@@ -162,8 +200,8 @@ def test_a_killed_run_resumes_and_ends_like_an_unbroken_one(tmp_path):
 def test_a_different_run_is_refused_and_the_same_one_left_alone(run, change, named):
     before = contents(run)
     with pytest.raises(InputError, match=f"different run.*{named}"):
-        train("kelly/classic", run, **{"steps": 300_000, "seed": 1} | change)
-    train("kelly/classic", run, steps=300_000, seed=1)
+        train("kelly/classic", run, **{"steps": 60_000, "seed": 1} | change)
+    train("kelly/classic", run, steps=60_000, seed=1)
     assert contents(run) == before
 
 
@@ -212,13 +250,13 @@ def test_a_damaged_run_is_named(run, file, damage, message, tmp_path):
     with pytest.raises(InputError, match=message):
         evaluate("kelly/classic", copy)
     with pytest.raises(InputError):
-        train("kelly/classic", copy, steps=300_000, seed=1)
+        train("kelly/classic", copy, steps=60_000, seed=1)
 
 
 def test_a_model_is_refused_where_it_does_not_fit(run):
     model = PPO.load(run / "mvno.zip")
     for policy in (model, {"mvno": model}):
-        with pytest.raises(InputError, match=r"observations of shape.*mvno has \d+ features"):
+        with pytest.raises(InputError, match=r"takes observations.*mvno has \d+ features"):
             evaluate("kelly/power", policy)
 
 

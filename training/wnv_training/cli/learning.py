@@ -8,7 +8,7 @@ from typer import Argument, Option
 
 from wnv_training.cli.options import Seed, Settings, Steps, Task, load_task
 
-_ALGOS = "ppo (the default), sac, td3 or a2c"
+_ALGOS = "pg (the default), ppo, sac, td3 or a2c"
 
 
 def train(

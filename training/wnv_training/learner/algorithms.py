@@ -1,5 +1,6 @@
 """SB3's algorithms with settings that suit markets, and their policies as plain arrays."""
 
+import io
 import math
 from collections.abc import Callable
 from typing import Any
@@ -14,7 +15,9 @@ from stable_baselines3.common.utils import ConstantSchedule
 from stable_baselines3.common.vec_env import VecEnv
 
 from wnv_baselines.runs import Actor
-from wnv_env import Market, Role
+from wnv_env import BatchEnv, Market, Role
+from wnv_env.views.seats import Seats
+from wnv_training.vec_env import SeatsVecEnv
 
 _HIDDEN = [64, 64]
 _ADAM = {"optimizer_class": torch.optim.Adam, "optimizer_kwargs": {"fused": True, "betas": (0.9, 0.99)}}
@@ -110,3 +113,16 @@ def live_actor(model: Any, role: Role) -> Actor:
     linear = [module for module in modules if isinstance(module, torch.nn.Linear)]
     layers = [(module.weight.detach().numpy().T, module.bias.detach().numpy()) for module in linear]
     return Actor(role.features, layers, relu=True, squashed=isinstance(model, SAC | TD3))
+
+
+def as_ppo_file(market: Market, role: str, actor: Actor, gamma: float) -> bytes:
+    """Return a policy that SB3 did not train as a file that `PPO.load` opens. Its critic is untrained."""
+    hidden = [len(biases) for _, biases in actor.layers[:-1]]
+    policy = {"net_arch": {"pi": hidden, "vf": _HIDDEN}, "activation_fn": torch.nn.ReLU}
+    policy |= {"ortho_init": False, "log_std_init": math.log(noise_at(market, role, 1.0))}
+    env = SeatsVecEnv(Seats(BatchEnv(market, 1), role, {}))
+    model = PPO("MlpPolicy", env, gamma=gamma, policy_kwargs=policy, seed=0, device="cpu")
+    for theirs, ours in zip(live_actor(model, market.roles[role]).layers, actor.layers, strict=True):
+        theirs[0][:], theirs[1][:] = ours
+    model.save(file := io.BytesIO())
+    return file.getvalue()

@@ -18,7 +18,7 @@ CHECKPOINT = "checkpoint.zip"
 
 @dataclass
 class Checkpoint:
-    """Each role's SB3 model file and policy, the curve with a row for each cycle, and the CPU time."""
+    """Each role's learner as a file and its policy, the curve with a row for each cycle, and the CPU time."""
 
     models: dict[str, bytes] = field(default_factory=dict)
     actors: dict[str, Actor] = field(default_factory=dict)

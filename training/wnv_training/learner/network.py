@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import ClassVar
 
 import numpy as np
 
@@ -10,7 +11,6 @@ from wnv_baselines.runs import Actor
 from wnv_env.arrays import Array
 
 _LEAST_SPREAD = 0.1  # a feature that hardly varies at first must not be blown up
-_OUTPUT_GAIN = 0.01
 
 
 @dataclass
@@ -22,6 +22,8 @@ class Network:
         layers: Each layer's weights `(inputs, outputs)`, with its biases as one more row.
     """
 
+    OUTPUT_GAIN: ClassVar = 0.01
+
     centre: Array
     spread: Array
     layers: list[Array]
@@ -31,14 +33,22 @@ class Network:
         cls, sample: Array, hidden: Sequence[int], outputs: int, rng: np.random.Generator
     ) -> "Network":
         """Return a network whose outputs are near 0, for inputs like the rows of `sample`."""
-        layers = []
-        for inputs, units in pairwise([sample.shape[1], *hidden, outputs]):
-            weights = rng.standard_normal((inputs + 1, units), np.float32) / np.float32(inputs**0.5)
-            weights[-1] = 0.0
-            layers.append(weights)
-        layers[-1] *= _OUTPUT_GAIN
+        layers = [cls.random_layer(*sizes, rng) for sizes in pairwise([sample.shape[1], *hidden, outputs])]
+        layers[-1] *= cls.OUTPUT_GAIN
+        return cls(*cls.standard(sample), layers)
+
+    @staticmethod
+    def random_layer(inputs: int, units: int, rng: np.random.Generator) -> Array:
+        """Return weights that keep the size of their inputs, above biases of 0."""
+        layer = rng.standard_normal((inputs + 1, units), np.float32) / np.float32(inputs**0.5)
+        layer[-1] = 0.0
+        return layer
+
+    @staticmethod
+    def standard(sample: Array) -> tuple[Array, Array]:
+        """Return the centre and the spread of a sample's columns."""
         sample = sample.astype(np.float32)
-        return cls(sample.mean(axis=0), np.maximum(sample.std(axis=0), _LEAST_SPREAD), layers)
+        return sample.mean(axis=0), np.maximum(sample.std(axis=0), _LEAST_SPREAD)
 
     def forward(self, inputs: Array) -> list[Array]:
         """Return what enters each layer, followed by the outputs, for inputs of shape `(batch, features)`."""

@@ -1,4 +1,4 @@
-"""One phase of training: one role learns for a while, and everyone else stands still."""
+"""One phase of training with SB3: one role learns for a while, and everyone else stands still."""
 
 import io
 from collections.abc import Callable, Mapping
@@ -15,10 +15,9 @@ from wnv_env.rounds import Player
 from wnv_env.views.seats import Seats
 from wnv_training.learner.algorithms import anneal, build_model, live_actor, noise_at
 from wnv_training.learner.credit import CreditedVecEnv
-from wnv_training.learner.plan import ALGORITHMS, Plan
+from wnv_training.learner.plan import ALGORITHMS, TRAINING_STREAM, Plan
 
 _WILD_SHARE = 0.5
-_TRAINING_STREAM = 2  # a spawn key, so that no evaluation seed gives the training episodes
 
 
 class VariedLeader:
@@ -87,7 +86,7 @@ def train_phase(
     steps, agents = plan.phase_steps, len(market.roles[role].agents)
     seats = min(ALGORITHMS[plan.algo].seats, steps // 32)
     batch = BatchEnv(market, max(min(seats // agents, limits.MAX_BATCH_CELLS // market.scenario.cells()), 1))
-    stream = np.random.SeedSequence(plan.seed, spawn_key=(_TRAINING_STREAM, cycle, plan.roles.index(role)))
+    stream = np.random.SeedSequence(plan.seed, spawn_key=(TRAINING_STREAM, cycle, plan.roles.index(role)))
     batch.rounds, batch.rng = plan.rounds, np.random.default_rng(stream)
     others = _opponents(market, plan, role, actors, cycle / plan.cycles)
     env = CreditedVecEnv(Seats(batch, role, others), patient=plan.gamma > 0.0)

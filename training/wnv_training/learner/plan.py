@@ -17,24 +17,26 @@ class Budget(NamedTuple):
 
 
 ALGORITHMS = {
+    "pg": Budget(4_000_000, 512),
     "ppo": Budget(4_000_000, 512),
     "sac": Budget(600_000, 64),
     "td3": Budget(600_000, 64),
     "a2c": Budget(4_000_000, 128),
 }
-DEFAULT_ALGO = "ppo"
-METHOD = 1  # counts the default algorithms that there have been; a record without one had the first
+DEFAULT_ALGO = "pg"
+METHOD = 2  # counts the default algorithms that there have been; a record without one had the first
+TRAINING_STREAM = 2  # a spawn key, so that no evaluation seed gives the training episodes
 _CYCLES = 8
 _MYOPIC_ROUNDS = 8  # an unchanging market has nothing new to teach after a few rounds
 
 
 @dataclass(frozen=True)
 class Plan:
-    """A run is `cycles` passes over `roles`, from the last stage up. Each pass ends in a checkpoint.
+    """A run is `cycles` cycles, in each of which all `roles` learn. Each cycle ends in a checkpoint.
 
     Attributes:
         steps: The actions to learn from, over all roles and agents.
-        roles: Those that learn, each from as many steps.
+        roles: Those that learn, from the last stage up.
         rounds: The length of a training episode.
     """
 
@@ -61,19 +63,36 @@ class Plan:
         """One role's steps in one cycle."""
         return max(round(self.steps / len(self.roles) / self.cycles), 1)
 
+    @property
+    def cycle_steps(self) -> int:
+        """All roles' steps in one cycle."""
+        return self.phase_steps * len(self.roles)
 
-def make_plan(
-    market: Market, algo: str, steps: int | None, seed: int, role: str | None, gamma: float | None
-) -> Plan:
-    """Check the arguments of `train`, and fill in what they leave open."""
+
+def _choose_algo(market: Market, algo: str | None, gamma: float) -> str:
+    suits_pg = gamma == 0.0
+    if algo is None:
+        return DEFAULT_ALGO if suits_pg else "ppo"
     algo = str(algo).lower()
     if algo not in ALGORITHMS:
         raise InputError(f"There is no algorithm {algo!r}. {suggest(algo, ALGORITHMS)}")
+    if algo == "pg" and not suits_pg:
+        raise InputError(
+            f"In {market.name}, pg learns for the present round alone. For a `gamma` above 0, choose ppo."
+        )
+    return algo
+
+
+def make_plan(
+    market: Market, algo: str | None, steps: int | None, seed: int, role: str | None, gamma: float | None
+) -> Plan:
+    """Check the arguments of `train`, and fill in what they leave open."""
     if role is not None and role not in list(market.roles):
         raise InputError(f"This scenario has no role {role!r}. {suggest(str(role), market.roles)}")
     gamma = market.discount if gamma is None else gamma
     if not isinstance(gamma, Real) or not 0.0 <= float(gamma) < 1.0:
         raise InputError(f"`gamma` must be a number, at least 0 and below 1, but is {gamma!r}.")
+    algo = _choose_algo(market, algo, float(gamma))
     roles = [name for stage in reversed(market.stages) for name in stage if role in (None, name)]
     usual = ALGORITHMS[algo].steps * len(roles) // len(market.roles)
     steps = usual if steps is None else whole_number("steps", steps, 1, 10**12)

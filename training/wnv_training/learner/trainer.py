@@ -2,6 +2,7 @@
 
 import os
 import platform
+import random
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -10,18 +11,20 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import torch
 from threadpoolctl import threadpool_limits
 
 from wnv_baselines import evaluate
 from wnv_baselines.registry import baselines_of
-from wnv_baselines.runs import RECORD, Actor, load_actors
-from wnv_env import Market, limits
+from wnv_baselines.runs import RECORD, Actor, damaged_model, load_actors, read_json
+from wnv_env import InputError, Market, limits
 from wnv_env.tasks import Task, load_market
 from wnv_training.files import claim_folder, write_json
+from wnv_training.learner import mirrored, phases
+from wnv_training.learner.algorithms import as_ppo_file
 from wnv_training.learner.checkpoints import CHECKPOINT, Checkpoint
-from wnv_training.learner.phases import train_phase
-from wnv_training.learner.plan import Plan, make_plan
+from wnv_training.learner.plan import METHOD, Plan, make_plan
 
 _PACKAGES = ("wnv-env", "stable-baselines3", "torch", "gymnasium", "pettingzoo", "numpy", "numba")
 _CURVE_EPISODES, _CURVE_ROUNDS, _CURVE_SEED = 32, 8, 2**64
@@ -31,7 +34,7 @@ def train(
     task: Task,
     out: str | os.PathLike[str],
     *,
-    algo: str = "ppo",
+    algo: str | None = None,
     steps: int | None = None,
     seed: int = 0,
     role: str | None = None,
@@ -47,7 +50,9 @@ def train(
     Args:
         task: A preset's name, the path of a TOML file, or a scenario.
         out: The run folder.
-        algo: `"ppo"`, `"sac"`, `"td3"` or `"a2c"`.
+        algo: `"pg"`, our own policy gradient, or Stable-Baselines3's `"ppo"`, `"sac"`, `"td3"` or `"a2c"`.
+            The default is `"pg"`, unless `gamma` is above 0 in a market whose own discount is 0, or the
+            folder was begun when the default was `"ppo"`.
         steps: How many actions to learn from, over all roles. The default suits the algorithm.
         seed: Decides the whole run.
         role: Train only this role, against the reference in the others.
@@ -57,21 +62,48 @@ def train(
         **overrides: Scenario keys to replace.
     """
     market, folder = load_market(task, **overrides), Path(out)
-    plan = make_plan(market, algo, steps, seed, role, gamma)
+    plan = make_plan(market, _first_default(folder) if algo is None else algo, steps, seed, role, gamma)
     baselines_of(market)  # a market that cannot be scored is refused before the folder is made
     settings = {**plan.settings(), "market_version": market.version, "scenario": market.scenario.model_dump()}
     versions = {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES}
-    with claim_folder(folder, RECORD, settings, {"packages": versions, "finished": False}) as record:
-        if record["finished"]:
-            load_actors(folder, market)  # a damaged run must not pass for a whole one
+    fresh = {"method": METHOD, "packages": versions, "finished": False}
+    with claim_folder(folder, RECORD, settings, fresh, newer=["method"]) as record:
+        if record["finished"]:  # a damaged run must not pass for a whole one
+            if fault := damaged_model(folder, plan.roles):
+                raise InputError(fault)
+            load_actors(folder, market)
         else:
-            with one_core():
+            with one_core(), _generators_kept():
                 done = _run_cycles(market, plan, folder, on_progress or (lambda *_: None))
+                if plan.algo == "pg":
+                    done.models = {
+                        name: as_ppo_file(market, name, actor, plan.gamma)
+                        for name, actor in done.actors.items()
+                    }
             done.publish(folder)
             record |= {"finished": True, "cpu_seconds": round(done.cpu_seconds, 1), "curve": done.curve}
             write_json(folder / RECORD, record)
         (folder / CHECKPOINT).unlink(missing_ok=True)
     return record
+
+
+def _first_default(folder: Path) -> str | None:
+    """Return PPO for a run that was begun when that was the default."""
+    path = folder / RECORD
+    return "ppo" if os.path.isfile(path) and "method" not in read_json(path) else None
+
+
+@contextmanager
+def _generators_kept() -> Iterator[None]:
+    """Put back the global generators, which SB3 seeds and draws from."""
+    python, numpy = random.getstate(), np.random.get_state()
+    gpus = range(torch.cuda.device_count()) if torch.cuda.is_initialized() else ()  # type: ignore[no-untyped-call]
+    try:
+        with torch.random.fork_rng(gpus):
+            yield
+    finally:
+        random.setstate(python)
+        np.random.set_state(numpy)
 
 
 @contextmanager
@@ -90,7 +122,7 @@ def _run_cycles(
     market: Market, plan: Plan, folder: Path, on_progress: Callable[[float, float | None], None]
 ) -> Checkpoint:
     checkpoint = Checkpoint.load(folder)
-    done = len(checkpoint.curve) * len(plan.roles) * plan.phase_steps
+    done = len(checkpoint.curve) * plan.cycle_steps
 
     def on_steps(steps: int) -> None:
         on_progress(
@@ -100,12 +132,18 @@ def _run_cycles(
 
     for cycle in range(len(checkpoint.curve), plan.cycles):
         began = time.process_time()
-        for role in plan.roles:
-            trained = train_phase(
-                market, plan, cycle, role, checkpoint.models.get(role), checkpoint.actors, on_steps
-            )
-            checkpoint.models[role], checkpoint.actors[role] = trained
-            done += plan.phase_steps
+        if plan.algo == "pg":
+            for role, trained in mirrored.train_cycle(
+                market, plan, cycle, checkpoint.models, on_steps
+            ).items():
+                checkpoint.models[role], checkpoint.actors[role] = trained
+            done += plan.cycle_steps
+        else:
+            for role in plan.roles:
+                checkpoint.models[role], checkpoint.actors[role] = phases.train_phase(
+                    market, plan, cycle, role, checkpoint.models.get(role), checkpoint.actors, on_steps
+                )
+                done += plan.phase_steps
         checkpoint.curve.append({"steps": done} | _regrets(market, checkpoint.actors))
         checkpoint.cpu_seconds += time.process_time() - began
         _log_to_tensorboard(folder, checkpoint.curve[-1])
@@ -121,7 +159,10 @@ def _regrets(market: Market, actors: Mapping[str, Actor]) -> dict[str, float]:
         market.scenario, actors, episodes, _CURVE_SEED, rounds=min(market.scenario.rounds, _CURVE_ROUNDS)
     )
     by_role = {f"{role}_settled_regret": figures["settled_regret"] for role, figures in scores.roles.items()}
-    return {name: getattr(scores, name) for name in ("regret", "settled_regret", "welfare_lost")} | by_role
+    point = {name: getattr(scores, name) for name in ("regret", "settled_regret", "welfare_lost")} | by_role
+    if interval := scores.ci95["settled_regret"]:
+        point["settled_regret_low"], point["settled_regret_high"] = interval
+    return point
 
 
 def _log_to_tensorboard(folder: Path, point: Mapping[str, float]) -> None:
