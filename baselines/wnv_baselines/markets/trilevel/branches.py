@@ -15,7 +15,6 @@ from wnv_env.arrays import Array
 from wnv_env.features import columns
 from wnv_env.markets.trilevel.rules import LINK, appetite_at
 from wnv_env.numerics.compiling import bare_kernel, inline
-from wnv_env.numerics.elementary import quick_log
 
 # Of a table with a row for each branch. `scan` fills in the first four, and the search over ratios more.
 BRANCH = columns("payoff", "level", "side", "is_peak", "best", "status", after=())
@@ -60,24 +59,6 @@ def _lambert_of_exp(x: float) -> float:
     for power in range(_TERMS - 1, -1, -1):
         terms = terms * step + _SERIES[knot, power]
     return terms
-
-
-@bare_kernel
-def ceiling(links: Array, own: Reseller, log_ratio: float) -> float:
-    """Return the payoff at one ratio if each user could be given its own level.
-
-    No branch earns more, at this ratio or at any further from the wholesale one, where every user costs more.
-    """
-    row, first, users, weight, wholesale, _, _ = own
-    total = 0.0
-    for slot in range(first, first + users):
-        _, _, unit_subchannels, unit_power = appetite_at(links, row, slot, log_ratio)
-        cost = wholesale[0] * unit_subchannels + wholesale[1] * unit_power
-        # The best y = d·rate solves exp(−y)·(1 − λy) = λ·cost, and is 1/λ less this.
-        short = _lambert_of_exp(quick_log(cost) + 1.0 / weight)
-        payoff = 1.0 - weight + weight * cost * (short - 1.0 + 1.0 / short) - cost
-        total += links[row, slot, LINK.count] * (payoff if weight * cost < 1.0 else 0.0)
-    return total
 
 
 @bare_kernel

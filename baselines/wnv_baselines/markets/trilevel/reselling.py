@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from wnv_baselines.markets.trilevel.branches import BRANCH, Reseller, ceiling, scan
+from wnv_baselines.markets.trilevel.branches import BRANCH, Reseller, scan
 from wnv_baselines.markets.trilevel.game import Game, Prices, first_worth, outcome, post
 from wnv_env.arrays import Array
 from wnv_env.markets.trilevel.rules import LINK, SERVICE, Cell, prices_of, wholesaler_payoff
@@ -22,6 +22,7 @@ _OFFSETS = np.array(
 _ON_GRID = len(BRANCH)  # from this column on, a branch's payoff at each offset
 _CENTRE = int(np.abs(_OFFSETS).argmin())
 _CONTENDER = 0.97  # a branch is refined if it reaches this part of the best payoff on the grid
+_FALL = 1e-4  # of the best payoff: less than this may be a plateau
 _TIE = 1e-9  # above the error of the search over ratios
 _IDLE, _DUE, _DONE = 0.0, 1.0, 2.0  # a branch's status
 
@@ -46,19 +47,18 @@ def _find_contenders(links: Array, own: Reseller, centre: float, table: Array) -
         for index in range(len(_OFFSETS)):
             table[branch, _ON_GRID + index] = -math.inf
     top, index, step, widest = 0.0, _CENTRE, 1, own.log_high - own.log_low
-    while index > 0:  # upwards from the wholesale ratio, and then downwards
-        log_ratio = min(max(centre + _OFFSETS[index], -widest), widest)
-        is_far = abs(index - _CENTRE) > 1
-        if index == len(_OFFSETS) - 1 or (is_far and ceiling(links, own, log_ratio) < _CONTENDER * top):
-            index, step = (_CENTRE - 1 if step > 0 else 0), -1
-            continue
-        scan(links, own, log_ratio, range(own.users), table)
+    while index > 0:  # upwards from the wholesale ratio, and then downwards, each until every branch falls
+        scan(links, own, min(max(centre + _OFFSETS[index], -widest), widest), range(own.users), table)
+        all_fall = True
         for branch in range(own.users):
             payoff = table[branch, _ON_GRID + index] = table[branch, BRANCH.payoff]
+            all_fall &= payoff < table[branch, BRANCH.best] - _FALL * top
             table[branch, BRANCH.best] = max(table[branch, BRANCH.best], payoff)
             if table[branch, BRANCH.is_peak] and payoff > 0.0:
                 table[branch, BRANCH.status], top = _DUE, max(top, payoff)
         index += step
+        if all_fall or index == len(_OFFSETS) - 1:
+            index, step = (_CENTRE - 1 if step > 0 else 0), -1
     for branch in range(own.users):
         if table[branch, BRANCH.best] < _CONTENDER * top:
             table[branch, BRANCH.status] = _IDLE
@@ -83,8 +83,10 @@ def _refine(
         if table[branch, BRANCH.payoff] > search.f_best:
             level, side = table[branch, BRANCH.level], table[branch, BRANCH.side]
         search = next_peak(search, table[branch, BRANCH.payoff])
-        if tolerance > EXACT and abs(search.x - search.best) < 2.0 * tolerance:
-            break  # only an exact search waits for its bracket to close
+        # A parabola's vertex errs by less than the product of its points' distances.
+        error = abs((search.second - search.best) * (search.third - search.best))
+        if abs(search.x - search.best) < 2.0 * tolerance and 0.0 < error < 5.0 * tolerance:
+            break
     if math.isnan(level):  # nothing beat the grid
         scan(links, own, search.best, range(branch, branch + 1), table)
         level, side = table[branch, BRANCH.level], table[branch, BRANCH.side]

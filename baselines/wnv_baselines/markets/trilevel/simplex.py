@@ -49,6 +49,13 @@ def begin_climb(simplex: Array, x: float, y: float, width: float, height: float)
     simplex[_PHASE] = 0
 
 
+@inline
+def spread(simplex: Array) -> float:
+    """Return the best corner's value less the worst's. It is infinite in the middle of a step."""
+    is_sorted = simplex[_PHASE] == _REFLECT
+    return float(simplex[0, POINT.value] - simplex[2, POINT.value]) if is_sorted else math.inf
+
+
 @bare_kernel
 def next_climb(simplex: Array, value: float) -> None:
     """Take the value at the trial point, and choose the next one."""

@@ -13,19 +13,41 @@ import numpy as np
 
 from wnv_baselines.markets.trilevel.game import Game, first_worth, outcome
 from wnv_baselines.markets.trilevel.reselling import EXACT, best_resale, new_table
-from wnv_baselines.markets.trilevel.simplex import POINT, SHAPE, TRIAL, begin_climb, next_climb
+from wnv_baselines.markets.trilevel.simplex import POINT, SHAPE, TRIAL, begin_climb, next_climb, spread
 from wnv_env.arrays import Array
 from wnv_env.markets.trilevel.rules import MOVE, SERVICE, appetite_at, wholesaler_payoff
 from wnv_env.numerics.compiling import bare_kernel, inline, kernel
 from wnv_env.roles import to_action, to_move
 
-_RATIOS = np.array(
-    [-9.0, -6.0, -4.0, -2.5, -1.5, -0.7, 0.0, 0.6, 1.2, 1.8, 2.4, 3.0, 3.8, 4.8, 6.0, 8.0, 11.0]
+_RATIOS = np.array(  # the likeliest first, as a good payoff lets the grid pass quickly over poor ones
+    [2.4, 3.0, 1.8, 1.2, 3.8, 0.6, 4.8, 0.0, -0.7, 6.0, -1.5, -2.5, 8.0, -4.0, -6.0, 11.0, -9.0]
 )
 _LEVELS = -np.concatenate([np.linspace(0.0, 2.4, 21), [2.6, 2.9, 3.3, 3.8, 4.5, 5.5, 7.0, 9.0, 12.0]])
-_HEATS = np.array([[10, 30, 1], [4, 60, 4], [2, 80, 20], [1, 80, 10], [1, 80, 200]])  # starts, steps, 1/size
+_POOR, _VERY_POOR = 0.7, 0.4  # below these parts of the best payoff, the grid skips one level and two
+_HOPELESS_LOAD = 1.3  # lower prices only add to the fine
+_ROUGH = 1e-3  # the tolerance of the MVNOs' log ratios, while starts are only compared
 _NUDGE = 1e-3  # for slopes, well above the rounding of prices
 _KINDS = 251  # sets of buyers are hashed into this many starts
+
+
+class _Heat(NamedTuple):
+    """A round of climbs from the best starts."""
+
+    starts: int
+    steps: int
+    size: float  # of the first triangle; its sign turns the triangle
+    tolerance: float  # of the MVNOs' log ratios
+    precision: float  # a climb ends when its corners agree within this part of the best payoff
+
+
+_HEATS = (
+    _Heat(10, 30, 1.0, _ROUGH, 1e-6),
+    _Heat(4, 60, -1 / 4, EXACT, 1e-7),
+    _Heat(2, 80, 1 / 20, EXACT, 1e-8),
+)
+_FINALS = (_Heat(1, 80, -1 / 10, EXACT, 1e-8), _Heat(1, 80, 1 / 200, EXACT, 1e-8))
+_MOST_FINALS, _PROGRESS = 6, 1e-6  # climbs stall on a kink, so the finals repeat while they gain this part
+_LAGGING = 0.1  # a climb also ends when its corners agree within this part of its lag behind the best
 
 
 class _Trial(NamedTuple):
@@ -110,33 +132,62 @@ def _promote(starts: Array, place: int) -> None:
         starts[place, column], starts[best, column] = starts[best, column], starts[place, column]
 
 
+@bare_kernel
+def _search_grid(game: Game, row: int, starts: Array, table: Array) -> None:
+    """Keep in `starts` the best point of the grid for each set of buyers."""
+    best = max(starts[_KINDS, POINT.value], 0.0)
+    for x in _RATIOS:
+        level = 0
+        while level < len(_LEVELS):
+            payoff, kind, subchannels, power = _try(game, row, x, _LEVELS[level], _ROUGH, table)
+            # On a flat ridge, start far from the bounds on prices.
+            _keep_better(starts, kind, x, _LEVELS[level], payoff - 1e-4 * abs(payoff * x))
+            if max(subchannels, power) > _HOPELESS_LOAD:
+                break
+            best = max(best, payoff)
+            level += 1 + (payoff < _POOR * best) + (payoff < _VERY_POOR * best)
+
+
+@bare_kernel
+def _climb(game: Game, row: int, heat: _Heat, starts: Array, simplex: Array, table: Array) -> None:
+    """Move the best starts to the front, and each to the best point that a climb from it finds."""
+    for place in range(heat.starts):
+        _promote(starts, place)
+    best = starts[0, POINT.value]
+    for place in range(heat.starts):
+        if starts[place, POINT.value] == -math.inf:
+            break
+        x, y = starts[place, POINT.x], starts[place, POINT.y]
+        begin_climb(simplex, x, y, 0.5 * heat.size, -0.1 * heat.size)
+        starts[place, POINT.value] = -math.inf  # it may have been a rough one
+        for step in range(heat.steps):
+            x, y = simplex[TRIAL, POINT.x], simplex[TRIAL, POINT.y]
+            payoff = _try(game, row, x, y, heat.tolerance, table).payoff
+            _keep_better(starts, place, x, y, payoff)
+            next_climb(simplex, payoff)
+            lag = best - starts[place, POINT.value]
+            if step > 8 and spread(simplex) < max(heat.precision * abs(best), _LAGGING * lag):
+                break
+
+
 @kernel
 def best_wholesale(start: int, stop: int, game: Game, points: Array, moves: Array) -> None:
     """Fill in the best move. `points[row]` is one more start, or NaN, and ends as the best point."""
     table, simplex, starts = new_table(game.cell), np.empty(SHAPE), np.empty((_KINDS + 1, len(POINT)))
     for row in range(start, stop):
-        starts[:, POINT.value] = -math.inf
+        starts[:] = -math.inf
         x, y = points[row, POINT.x], points[row, POINT.y]
         if not math.isnan(x):
             _keep_better(starts, _KINDS, x, y, _try(game, row, x, y, EXACT, table).payoff)
-        for x in _RATIOS:
-            for y in _LEVELS:
-                payoff, kind, _, _ = _try(game, row, x, y, EXACT, table)
-                # On a flat ridge, start far from the bounds on prices.
-                _keep_better(starts, kind, x, y, payoff - 1e-4 * abs(payoff * x))
-        for heat in range(len(_HEATS)):
-            count, steps, size = _HEATS[heat, 0], _HEATS[heat, 1], (-1.0) ** heat / _HEATS[heat, 2]
-            for place in range(count):
-                _promote(starts, place)
-            for place in range(count):
-                if starts[place, POINT.value] == -math.inf:
-                    break
-                begin_climb(simplex, starts[place, POINT.x], starts[place, POINT.y], 0.5 * size, -0.1 * size)
-                for _ in range(steps):
-                    x, y = simplex[TRIAL, POINT.x], simplex[TRIAL, POINT.y]
-                    payoff = _try(game, row, x, y, EXACT, table).payoff
-                    _keep_better(starts, place, x, y, payoff)
-                    next_climb(simplex, payoff)
+        _search_grid(game, row, starts, table)
+        for heat in _HEATS:
+            _climb(game, row, heat, starts, simplex, table)
+        for _ in range(_MOST_FINALS):
+            before = max(starts[0, POINT.value], starts[1, POINT.value])
+            for heat in _FINALS:
+                _climb(game, row, heat, starts, simplex, table)
+            if starts[0, POINT.value] - before < _PROGRESS * abs(before):
+                break
         _fill_cell(game, row, starts, table)
         x, y = points[row, POINT.x], points[row, POINT.y] = starts[0, POINT.x], starts[0, POINT.y]
         moves[row, 0, MOVE.subchannel_price], moves[row, 0, MOVE.watt_price] = _move_at(game, row, x, y)
