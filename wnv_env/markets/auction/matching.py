@@ -15,7 +15,7 @@ from wnv_env.limits import MAX_SUBCHANNELS
 from wnv_env.numerics.compiling import bare_kernel, inline, kernel
 
 _WAITING, _IDLE = -1, -2  # in place of an owner
-_LAST = np.iinfo(np.int64).max
+_NO_LINK = np.iinfo(np.int64).max  # for all idle users, as equal keys cost a sort next to nothing
 _LN_2 = math.log(2.0)
 
 
@@ -58,9 +58,9 @@ def list_links(start: int, stop: int, scores: Array, sign: int, users: Array, li
     for row in range(start, stop):
         for inp in range(inps):
             for user in range(slots):
-                score = sign * scores[row, inp, user]
-                rank = (score if users[row, user] > 0.0 else _LAST) >> index_bits
-                links[row, inp, user] = rank << index_bits | inp << user_bits | user
+                rank = sign * scores[row, inp, user] >> index_bits
+                link = rank << index_bits | inp << user_bits | user
+                links[row, inp, user] = link if users[row, user] > 0.0 else _NO_LINK
 
 
 @inline
@@ -102,7 +102,7 @@ def match(start: int, stop: int, pool: Pool, cuts_off: bool, owners: Array, need
         for rank in range(links.shape[1]):
             index = links[row, rank] & ((1 << index_bits) - 1)
             inp, user = np.uint32(index >> user_bits), np.uint32(index & ((1 << user_bits) - 1))
-            if owners[row, user] != _WAITING or guest_count[inp] == 0:
+            if links[row, rank] == _NO_LINK or owners[row, user] != _WAITING or guest_count[inp] == 0:
                 continue
             need, chosen, preference = asks[inp, user], -1, np.float32(2.0)
             for guest in range(guest_count[inp]):
