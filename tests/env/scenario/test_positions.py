@@ -1,5 +1,7 @@
 """`position_m` places users."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -76,3 +78,13 @@ def test_a_layout_that_cannot_hold_is_refused(party, expected):
 def test_a_measured_snr_would_hide_the_layout():
     keys = {"operators": [{"position_m": POINTS}] * 2, "measured": {"snr": {"values": [3.0]}}}
     assert "position_m: has no effect" in refusal("kelly", **keys)
+
+
+def test_the_manuals_layout_has_the_same_channels_in_every_episode(tmp_path):
+    page = (Path(__file__).parents[3] / "docs" / "scenarios.md").read_text(encoding="utf-8")
+    (tmp_path / "cell.toml").write_text(
+        page.split("## A fixed layout")[1].split("```")[1].removeprefix("toml")
+    )
+    first, second = (start(tmp_path / "cell.toml", seed).state["snr"] for seed in (0, 1))
+    assert first.shape == (2, 1, 5)
+    assert_array_equal(first, second)
