@@ -1,38 +1,69 @@
 # Each target makes the virtual environment that it needs, and installs again when pyproject.toml changes.
 
+ifeq ($(OS),Windows_NT)
+PYTHON ?= python
+BIN := Scripts
+else
 PYTHON ?= python3
+BIN := bin
+endif
 PYTEST_ARGS ?= -n 2
 TORCH := torch==2.13.0
 
-.PHONY: test test-compat bench lint playthroughs
+# The Python of the environment that a target names first. Both kinds of shell read double quotes.
+RUN = "$(<D)/$(BIN)/python"
+TOUCH = $(PYTHON) -c "import pathlib; pathlib.Path('$@').touch()"
+
+.PHONY: test test-libraries test-compat test-oldest docs bench lint playthroughs
 
 test: .venv/.installed
-	.venv/bin/python -m pytest $(PYTEST_ARGS)
+	$(RUN) -m pytest -m "not libraries" $(PYTEST_ARGS)
 
-# The oldest Gymnasium and PettingZoo that we support, with RLlib and Tianshou.
+# Training with other libraries.
+test-libraries: .venv/.benchmarl
+	$(RUN) -m pytest -m libraries $(PYTEST_ARGS)
+
+# The oldest Gymnasium and PettingZoo that we support, with the libraries that pin them.
 test-compat: .venv-compat/.installed
-	.venv-compat/bin/python -m pytest --compat $(PYTEST_ARGS) \
-		tests/env/views tests/test_playthroughs.py tests/test_examples.py
+	$(RUN) -m pytest --compat $(PYTEST_ARGS) tests/env/views tests/test_playthroughs.py tests/test_examples.py
+
+# Every dependency at the lower bound that pyproject.toml states. Those versions need Python 3.11.
+test-oldest: .venv-oldest/.installed
+	$(RUN) -m pytest $(PYTEST_ARGS) tests/env/numerics/test_caching.py tests/env/tasks tests/test_cases.py \
+		tests/test_playthroughs.py tests/test_stored.py tests/baselines/test_heuristics.py \
+		tests/training/cli/test_cli.py tests/training/bench
+
+docs: .venv-docs/.installed
+	$(RUN) -m mkdocs build --strict
 
 bench: .venv/.installed
-	.venv/bin/wnv bench --out results
+	$(RUN) -m wnv_training bench --out results
 
 lint: .venv/.installed
-	.venv/bin/ruff check .
-	.venv/bin/ruff format --check .
-	.venv/bin/mypy
+	$(RUN) -m ruff check .
+	$(RUN) -m ruff format --check .
+	$(RUN) -m mypy
 
 # Record tests/playthroughs anew, after changing a market's rules on purpose.
 playthroughs: .venv/.installed
-	.venv/bin/python tests/test_playthroughs.py
+	$(RUN) tests/test_playthroughs.py
 
 .venv/.installed: EXTRA := dev
 .venv-compat/.installed: EXTRA := compat
+.venv-oldest/.installed: EXTRA := train,cluster
+.venv-oldest/.installed: MORE = pytest pytest-xdist $(shell $(PYTHON) .ci/oldest.py)
+.venv-docs/.installed: EXTRA := docs
+.venv-docs/.installed: TORCH :=
 
-# Torch goes first, so that no other package picks its version.
+# BenchMARL asks for torchvision, which it never imports and which would bring another torch.
+.venv/.benchmarl: .venv/.installed
+	$(RUN) -m pip install --quiet --no-deps benchmarl==1.5.2
+	@$(TOUCH)
+
+# Torch goes first and stays pinned, so that no other package picks its version.
 %/.installed: pyproject.toml
-	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: try make PYTHON=python3.11")'
+	@$(PYTHON) -c "import sys; sys.exit(sys.version_info < (3, 11) and 'Python 3.11 or later is needed: try make PYTHON=python3.11')"
 	$(PYTHON) -m venv $*
-	$*/bin/python -m pip install --quiet $(TORCH)
-	$*/bin/python -m pip install --quiet $(TORCH) --editable '.[$(EXTRA)]'
-	touch $@
+	$(if $(TORCH),"$*/$(BIN)/python" -m pip install --quiet $(TORCH))
+	"$*/$(BIN)/python" -m pip install --quiet $(TORCH) $(MORE) --editable ".[$(EXTRA)]"
+	@$(TOUCH)
