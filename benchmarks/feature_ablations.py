@@ -16,12 +16,14 @@ from wnv_baselines.registry import baselines_of
 EPISODES = 50
 HIDDEN = {  # for each market, the roles and the pattern of each ablation
     "kelly": [(["mvno"], "*.log_marginal_*"), (["inp"], "*.last_share.*")],
+    "auction": [(["mvno"], "rota"), (["mvno"], "last_surplus.*")],
     "stackelberg": [
         (["inp"], "log_strength.*"),
         (["inp"], "max_share.*"),
         (["inp"], "min_share.*"),
         (["mvno"], "log_strength"),
     ],
+    "trilevel": [(["inp"], "log_load.*"), (["inp", "mvno"], "*_log_snr*")],
     "exchange": [(["inp", "mvno"], "log_wanted_if_*"), (["controller"], "last_log_pressure")],
 }
 

@@ -41,8 +41,8 @@ class TrilevelBaselines(Baselines):
         rows, copies = _distinct(state)
         earlier, distinct = self.recall("wholesale", state), take(state, rows)
         points = np.full((len(rows), 2), np.nan) if earlier is None else earlier[rows]
-        prices = np.empty((len(rows), 1, 2))
-        self.market.run(distinct, best_wholesale, self._game(distinct), points, prices)
+        prices, in_haste = np.empty((len(rows), 1, 2)), earlier is not None
+        self.market.run(distinct, best_wholesale, self._game(distinct), in_haste, points, prices)
         self.keep("wholesale", state, points[copies])
         return prices[copies]
 

@@ -78,7 +78,7 @@ def _price_scales(role: Role) -> Array:
 def _wholesale(summaries: bytes, rows: int, inp: Role, inp_weight: float) -> Array:
     game = _game(np.frombuffer(summaries).reshape(rows, -1, len(_SUMMARY)), inp, inp_weight, _CAUTION)
     moves = np.empty((rows, 1, len(MOVE)))
-    best_wholesale(0, rows, game, np.full((rows, 2), np.nan), moves)
+    best_wholesale(0, rows, game, True, np.full((rows, 2), np.nan), moves)
     return moves[:, 0]
 
 

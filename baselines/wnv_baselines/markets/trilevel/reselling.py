@@ -13,6 +13,7 @@ from wnv_baselines.markets.trilevel.game import Game, Prices, first_worth, outco
 from wnv_env.arrays import Array
 from wnv_env.markets.trilevel.rules import LINK, SERVICE, Cell, prices_of, wholesaler_payoff
 from wnv_env.numerics.compiling import bare_kernel, inline, kernel
+from wnv_env.numerics.elementary import quick_log
 from wnv_env.numerics.search import Peak, next_peak
 
 EXACT = 1e-5  # the tolerance of a log ratio that counts as exact
@@ -39,6 +40,16 @@ def _for_the_inp(cell: Cell, row: int, mvno: int, wholesale: Prices, resale: Pri
     return wholesaler_payoff(cell.inp_weight, own.payment, own.utility, 0.0, 0.0)
 
 
+@inline
+def _all_rose(table: Array, users: int, top: float) -> bool:
+    """Return whether each branch near the `top` gained by the first step above the wholesale ratio."""
+    rose = top > 0.0
+    for branch in range(users):
+        before, after = table[branch, _ON_GRID + _CENTRE], table[branch, _ON_GRID + _CENTRE + 1]
+        rose &= after > before + _FALL * top or table[branch, BRANCH.best] < _CONTENDER * top
+    return rose
+
+
 @bare_kernel
 def _find_contenders(links: Array, own: Reseller, centre: float, table: Array) -> None:
     """Note each branch's payoffs on the grid, and mark as due those that could win."""
@@ -58,7 +69,7 @@ def _find_contenders(links: Array, own: Reseller, centre: float, table: Array) -
                 table[branch, BRANCH.status], top = _DUE, max(top, payoff)
         index += step
         if all_fall or index == len(_OFFSETS) - 1:
-            index, step = (_CENTRE - 1 if step > 0 else 0), -1
+            index, step = (_CENTRE - 1 if step > 0 and not _all_rose(table, own.users, top) else 0), -1
     for branch in range(own.users):
         if table[branch, BRANCH.best] < _CONTENDER * top:
             table[branch, BRANCH.status] = _IDLE
@@ -102,9 +113,9 @@ def best_resale(
     while first + users < cell.first[mvno + 1] and links[row, first + users, LINK.count] > 0.0:
         users += 1
     worth, weight = first_worth(cell, row, mvno), cell.service[row, mvno, SERVICE.weight]
-    low, high = math.log(game.min_price / worth), math.log(game.max_price / worth)
+    low, high = quick_log(game.min_price / worth), quick_log(game.max_price / worth)
     own = Reseller(row, first, users, weight, (wholesale[0] / worth, wholesale[1] / worth), low, high)
-    centre = math.log(wholesale[0] / wholesale[1])
+    centre = quick_log(wholesale[0] / wholesale[1])
     if users == 1:  # identical users are best served at the wholesale ratio, if the bounds on prices allow it
         scan(links, own, centre, range(1), table)
         if table[0, BRANCH.is_peak] and table[0, BRANCH.payoff] > 0.0:

@@ -3,7 +3,7 @@
 Its payoff has a ridge, kinks at the capacities, and a cliff wherever an MVNO drops a user. The search runs
 in coordinates that straighten the ridge: the log ratio of the two prices, and the log of their level over
 the level that ends all trade. A grid finds the best point for each set of buyers; these are climbed, and
-fewer and fewer of them climbed further.
+fewer and fewer of them climbed further. A coarser grid misses the pockets between a cliff and a capacity.
 """
 
 import math
@@ -41,13 +41,14 @@ class _Heat(NamedTuple):
 
 
 _HEATS = (
-    _Heat(10, 30, 1.0, _ROUGH, 1e-6),
-    _Heat(4, 60, -1 / 4, EXACT, 1e-7),
+    _Heat(10, 30, 1.0, _ROUGH, 1e-4),
+    _Heat(4, 60, -1 / 4, EXACT, 1e-6),
     _Heat(2, 80, 1 / 20, EXACT, 1e-8),
 )
 _FINALS = (_Heat(1, 80, -1 / 10, EXACT, 1e-8), _Heat(1, 80, 1 / 200, EXACT, 1e-8))
 _MOST_FINALS, _PROGRESS = 6, 1e-6  # climbs stall on a kink, so the finals repeat while they gain this part
-_LAGGING = 0.1  # a climb also ends when its corners agree within this part of its lag behind the best
+_LAGGING = 0.2  # a climb also ends when its corners agree within this part of its lag behind the best
+_LEAST_STEPS = 6  # of a climb in haste; without haste it takes all its steps
 
 
 class _Trial(NamedTuple):
@@ -149,7 +150,9 @@ def _search_grid(game: Game, row: int, starts: Array, table: Array) -> None:
 
 
 @bare_kernel
-def _climb(game: Game, row: int, heat: _Heat, starts: Array, simplex: Array, table: Array) -> None:
+def _climb(
+    game: Game, row: int, heat: _Heat, in_haste: bool, starts: Array, simplex: Array, table: Array
+) -> None:
     """Move the best starts to the front, and each to the best point that a climb from it finds."""
     for place in range(heat.starts):
         _promote(starts, place)
@@ -166,13 +169,17 @@ def _climb(game: Game, row: int, heat: _Heat, starts: Array, simplex: Array, tab
             _keep_better(starts, place, x, y, payoff)
             next_climb(simplex, payoff)
             lag = best - starts[place, POINT.value]
-            if step > 8 and spread(simplex) < max(heat.precision * abs(best), _LAGGING * lag):
+            has_settled = spread(simplex) < max(heat.precision * abs(best), _LAGGING * lag)
+            if in_haste and has_settled and step >= _LEAST_STEPS:
                 break
 
 
 @kernel
-def best_wholesale(start: int, stop: int, game: Game, points: Array, moves: Array) -> None:
-    """Fill in the best move. `points[row]` is one more start, or NaN, and ends as the best point."""
+def best_wholesale(start: int, stop: int, game: Game, in_haste: bool, points: Array, moves: Array) -> None:
+    """Fill in the best move. `points[row]` is one more start, or NaN, and ends as the best point.
+
+    Haste, for cells that change in every round, ends climbs early. That loses a little only on flat ridges.
+    """
     table, simplex, starts = new_table(game.cell), np.empty(SHAPE), np.empty((_KINDS + 1, len(POINT)))
     for row in range(start, stop):
         starts[:] = -math.inf
@@ -181,11 +188,11 @@ def best_wholesale(start: int, stop: int, game: Game, points: Array, moves: Arra
             _keep_better(starts, _KINDS, x, y, _try(game, row, x, y, EXACT, table).payoff)
         _search_grid(game, row, starts, table)
         for heat in _HEATS:
-            _climb(game, row, heat, starts, simplex, table)
+            _climb(game, row, heat, in_haste, starts, simplex, table)
         for _ in range(_MOST_FINALS):
             before = max(starts[0, POINT.value], starts[1, POINT.value])
             for heat in _FINALS:
-                _climb(game, row, heat, starts, simplex, table)
+                _climb(game, row, heat, in_haste, starts, simplex, table)
             if starts[0, POINT.value] - before < _PROGRESS * abs(before):
                 break
         _fill_cell(game, row, starts, table)
