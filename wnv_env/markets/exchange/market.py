@@ -68,10 +68,10 @@ class ExchangeMarket(Market):
         self.run(state, utility.wanted, plain(self.cell(state)), prices, amounts)
         return amounts
 
-    def payoffs(self, state: State, held: Array, party: int = 0) -> Array:
-        """Return the payoffs at the posted price, if the parties from `party` on hold `held` subchannels."""
+    def payoffs(self, state: State, held: Array) -> Array:
+        """Return the parties' payoffs at the posted price, if they hold `held` subchannels."""
         payoffs = np.empty(held.shape)
-        self.run(state, rules.pay, plain(self.cell(state)), party, state["controller.moves"], held, payoffs)
+        self.run(state, rules.pay, plain(self.cell(state)), 0, state["controller.moves"], held, payoffs)
         return payoffs
 
     def draw(self, state: State, rng: np.random.Generator) -> State:
@@ -93,11 +93,14 @@ class ExchangeMarket(Market):
         return state | {"inp.view": inp, "mvno.view": mvno}
 
     def clear(self, state: State) -> State:
-        none, orders = state["guarantees"], (state["inp.moves"], state["mvno.moves"])
-        held, excess, score = np.empty(none.shape), np.empty(len(none)), np.empty((len(none), 1))
-        self.run(state, rules.trade, *orders, self.capacity, none, held, excess)
-        self.run(state, rules.score_price, state["bounds"], excess, self.capacity, score)
-        payoffs = self.payoffs(state, held)
+        shape = state["guarantees"].shape
+        held, excess, payoffs, score = (
+            np.empty(shape),
+            np.empty(shape[0]),
+            np.empty(shape),
+            np.empty((shape[0], 1)),
+        )
+        self.run(state, rules.trade, *self._cell_and_orders(state), held, excess, payoffs, score)
         return {
             **state,
             "held": held,
@@ -108,11 +111,9 @@ class ExchangeMarket(Market):
         }
 
     def payoffs_alone(self, state: State, role: str, moves: Array) -> Array:
-        none, most = state["guarantees"], np.empty(state["held"].shape)
-        self.run(state, rules.most_alone, state["inp.moves"], state["mvno.moves"], none, most)
-        if role == "inp":
-            return self.payoffs(state, self.capacity - np.minimum(moves[:, :, 0], most[:, :1]))
-        return self.payoffs(state, np.minimum(moves[:, :, 0], most[:, 1:]), party=1)
+        party, payoffs = int(role == "mvno"), np.empty(moves.shape[:2])
+        self.run(state, rules.trade_alone, *self._cell_and_orders(state), party, moves, payoffs)
+        return payoffs
 
     def carry(self, state: State, rng: np.random.Generator) -> State:
         view = state["controller.view"].copy()
@@ -128,7 +129,8 @@ class ExchangeMarket(Market):
 
     def figures(self, state: State) -> Figures:
         price, held = state["controller.moves"][:, 0], state["held"]
-        utilities = np.add.reduceat(self._split(state)[:, :, SPLIT.utility], self.network.first[:-1], axis=1)
+        utilities = np.empty(held.shape)  # the payoffs at a price of 0
+        self.run(state, rules.pay, plain(self.cell(state)), 0, np.zeros((len(held), 1, 1)), held, utilities)
         inp = {"subchannels": held[:, :1], "utility": utilities[:, :1], "payoff": state["inp.reward"]}
         mvno = {"subchannels": held[:, 1:], "utility": utilities[:, 1:], "payoff": state["mvno.reward"]}
         mvno["payment"] = price * mvno["subchannels"]
@@ -163,6 +165,10 @@ class ExchangeMarket(Market):
             for role, parties in (("inp", slice(1)), ("mvno", slice(1, None)))
         )
         return {name: values[0] for name, values in market.items()} | {"inp": inp[0], "operators": operators}
+
+    def _cell_and_orders(self, state: State) -> tuple[Cell, rules.Orders]:
+        moves = state["controller.moves"], state["inp.moves"], state["mvno.moves"]
+        return plain(self.cell(state)), plain(rules.Orders(*moves, state["guarantees"]))
 
     def _split(self, state: State) -> Array:
         split, hertz = np.zeros((*state["users"].shape, len(SPLIT))), self.scenario.subchannel_hz

@@ -1,9 +1,22 @@
 """Trade and payoffs. Party 0 is the InP."""
 
+from typing import NamedTuple
+
+import numpy as np
+
 from wnv_env.arrays import Array
 from wnv_env.markets.exchange.utility import Cell, utility
 from wnv_env.numerics.compiling import bare_kernel, inline, kernel
 from wnv_env.numerics.rationing import ration, ration_alone, ration_scratch
+
+
+class Orders(NamedTuple):
+    """The moves of a round, each of shape `(rows, agents, 1)`, and the `guarantees`, which are all zero."""
+
+    prices: Array
+    supply: Array
+    demand: Array
+    guarantees: Array
 
 
 @inline
@@ -14,35 +27,6 @@ def _copy_demand(demand: Array, row: int, held: Array) -> float:
         held[row, mvno + 1] = demand[row, mvno, 0]
         total += demand[row, mvno, 0]
     return total
-
-
-@bare_kernel
-def trade(
-    start: int,
-    stop: int,
-    supply: Array,
-    demand: Array,
-    capacity: float,
-    none: Array,
-    held: Array,
-    excess: Array,
-) -> None:
-    """Trade the smaller of supply and demand. `none` is all zeros: nobody has a guarantee."""
-    for row in range(start, stop):
-        total = _copy_demand(demand, row, held)
-        ration(held, none, row, supply[row, 0, 0])
-        held[row, 0] = capacity - min(total, supply[row, 0, 0])
-        excess[row] = total - supply[row, 0, 0]
-
-
-@kernel
-def most_alone(start: int, stop: int, supply: Array, demand: Array, none: Array, most: Array) -> None:
-    """Fill in the most that each party could trade against the others' orders."""
-    scratch = ration_scratch(most.shape[1])
-    for row in range(start, stop):
-        total = _copy_demand(demand, row, most)
-        ration_alone(most, none, row, supply[row, 0, 0], scratch)
-        most[row, 0] = total
 
 
 @bare_kernel
@@ -58,8 +42,44 @@ def pay(start: int, stop: int, cell: Cell, party: int, prices: Array, held: Arra
 
 
 @bare_kernel
-def score_price(start: int, stop: int, bounds: Array, excess: Array, capacity: float, payoff: Array) -> None:
-    """Fill in the controller's payoff, which is about the welfare that the excess demand loses."""
+def trade(
+    start: int,
+    stop: int,
+    cell: Cell,
+    orders: Orders,
+    held: Array,
+    excess: Array,
+    payoffs: Array,
+    score: Array,
+) -> None:
+    """Trade the smaller of supply and demand, and fill in the payoffs.
+
+    The controller's `score` is about the welfare that the excess demand loses.
+    """
+    (_, bounds, _, capacity), (prices, supply, demand, guarantees) = cell, orders
     for row in range(start, stop):
-        users = bounds[row, -1]
-        payoff[row, 0] = -0.5 * users * (excess[row] / capacity) ** 2
+        total = _copy_demand(demand, row, held)
+        ration(held, guarantees, row, supply[row, 0, 0])
+        held[row, 0] = capacity - min(total, supply[row, 0, 0])
+        excess[row], users = total - supply[row, 0, 0], bounds[row, -1]
+        score[row, 0] = -0.5 * users * (excess[row] / capacity) ** 2
+    pay(start, stop, cell, 0, prices, held, payoffs)
+
+
+@kernel
+def trade_alone(
+    start: int, stop: int, cell: Cell, orders: Orders, party: int, changed: Array, payoffs: Array
+) -> None:
+    """Fill in the payoff of the InP (`party` 0) or of each MVNO (1), had it alone changed its order."""
+    (_, _, _, capacity), (prices, supply, demand, guarantees) = cell, orders
+    most, held = np.empty(guarantees.shape), np.empty(payoffs.shape)
+    scratch = ration_scratch(most.shape[1])
+    for row in range(start, stop):
+        total = _copy_demand(demand, row, most)
+        if party == 0:
+            held[row, 0] = capacity - min(changed[row, 0, 0], total)
+            continue
+        ration_alone(most, guarantees, row, supply[row, 0, 0], scratch)
+        for mvno in range(held.shape[1]):
+            held[row, mvno] = min(changed[row, mvno, 0], most[row, mvno + 1])
+    pay(start, stop, cell, party, prices, held, payoffs)

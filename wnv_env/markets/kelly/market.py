@@ -9,13 +9,23 @@ import numpy as np
 from wnv_env.arrays import Array, State, plain
 from wnv_env.market import Figures, Market, Measures
 from wnv_env.markets.kelly import rules, signals, valuation
+from wnv_env.markets.kelly.rules import set_penalties
 from wnv_env.markets.kelly.scenario import KellyScenario
+from wnv_env.markets.kelly.signals import show_penalties
 from wnv_env.markets.kelly.splitting import SPLIT, split_shares
 from wnv_env.markets.kelly.valuation import Ladders
+from wnv_env.numerics.compiling import bare_kernel
 from wnv_env.radio import Network
 from wnv_env.reports import party_reports, user_reports
 from wnv_env.roles import Move, Role, power_of_two_above
 from wnv_env.state_keys import Key
+
+
+@bare_kernel
+def _post_penalties(start: int, stop: int, weights: Array, penalties: Array, mvnos: Array) -> None:
+    """Run two kernels for the cost of one call from Python."""
+    set_penalties(start, stop, weights, penalties)
+    show_penalties(start, stop, penalties, mvnos)
 
 
 class KellyMarket(Market):
@@ -104,8 +114,7 @@ class KellyMarket(Market):
         if role == "mvno":
             return state
         penalties, view = np.empty(state["penalties"].shape), state["mvno.view"].copy()
-        self.run(state, rules.set_penalties, state["inp.moves"], penalties)
-        self.run(state, signals.show_penalties, penalties, view)
+        self.run(state, _post_penalties, state["inp.moves"], penalties, view)
         return state | {"penalties": penalties, "mvno.view": view}
 
     def clear(self, state: State) -> State:
@@ -119,8 +128,9 @@ class KellyMarket(Market):
         return {**state, "shares": shares, "slopes": slopes, "mvno.reward": payoffs, "inp.reward": welfare}
 
     def payoffs_alone(self, state: State, role: str, moves: Array) -> Array:
-        values, _ = self.appraise(state, moves / (moves + self.rival_bids(state)))
-        return values - self._payments(state, moves)
+        ladders, payoffs = plain(self.ladders(state)), np.empty(moves.shape[:2])
+        self.run(state, rules.settle_alone, ladders, state["mvno.moves"], moves, state["penalties"], payoffs)
+        return payoffs
 
     def carry(self, state: State, rng: np.random.Generator) -> State:
         mvno, inp = state["mvno.view"].copy(), state["inp.view"].copy()
@@ -130,11 +140,14 @@ class KellyMarket(Market):
 
     def measures(self, state: State) -> Measures:
         bids = state["mvno.moves"]
-        revenue = np.add.reduce(self._payments(state, bids), axis=1)
+        revenue = np.add.reduce(bids * state["penalties"], axis=(1, 2))
         return Measures(state["inp.reward"][:, 0], revenue, revenue, state["shares"][:, :, 0], bids[:, :, 0])
 
     def figures(self, state: State) -> Figures:
-        payoffs, payments = state["mvno.reward"], self._payments(state, state["mvno.moves"])
+        payoffs, payments = (
+            state["mvno.reward"],
+            np.add.reduce(state["mvno.moves"] * state["penalties"], axis=2),
+        )
         mvno = self._by_name(np.add.reduceat(self._split(state), self.network.first[:-1], axis=1))
         mvno |= {"valuation": payoffs + payments, "payment": payments, "payoff": payoffs}
         for name, values in (("bids", state["mvno.moves"]), ("penalties", state["penalties"])):
@@ -154,10 +167,6 @@ class KellyMarket(Market):
         snr = state["snr"][:, 0]
         return snr if self._margin == 1.0 else snr * self._margin
 
-    def _payments(self, state: State, bids: Array) -> Array:
-        paid = bids * state["penalties"]
-        return paid.sum(axis=2) if self.with_power else paid[:, :, 0]
-
     def _split(self, state: State) -> Array:
         snr = self._planned_snr(state) * state["users"]
         split, won = np.zeros((*snr.shape, len(SPLIT))), (state["shares"], state["slopes"])
@@ -166,7 +175,7 @@ class KellyMarket(Market):
 
     def _by_name(self, split: Array) -> dict[str, Array]:
         power = {"power_w": split[..., SPLIT.power_w]} if self.with_power else {}
-        rates = split[..., SPLIT.rate_bps]
-        delivered = rates * (1.0 - (self.scenario.outage_probability or 0.0))
+        rates, outage = split[..., SPLIT.rate_bps], self.scenario.outage_probability
+        delivered = rates if outage is None else rates * (1.0 - outage)
         bandwidth = split[..., SPLIT.bandwidth_hz]
         return {"bandwidth_hz": bandwidth, **power, "rate_bps": rates, "delivered_rate_bps": delivered}

@@ -3,9 +3,11 @@
 Bids, penalties and shares have the shape `(rows, operators, resources)`.
 """
 
+import numpy as np
+
 from wnv_env.arrays import Array
 from wnv_env.markets.kelly.valuation import Ladders, appraise
-from wnv_env.numerics.compiling import bare_kernel, inline
+from wnv_env.numerics.compiling import bare_kernel, inline, kernel
 
 # These two keep an equilibrium in being when only one MVNO is left bidding.
 STANDING_BID = 1e-9
@@ -81,3 +83,25 @@ def sum_rivals(start: int, stop: int, bids: Array, rivals: Array) -> None:
             for operator in range(operators - 1, -1, -1):
                 rivals[row, operator, resource] += after
                 after += bids[row, operator, resource]
+
+
+@kernel
+def settle_alone(
+    start: int, stop: int, ladders: Ladders, bids: Array, changed: Array, penalties: Array, payoffs: Array
+) -> None:
+    """Fill in each operator's payoff, had it alone changed its bids."""
+    _, operators, resources = bids.shape
+    shares, slopes = np.empty(bids.shape), np.empty(bids.shape)
+    sum_rivals(start, stop, bids, shares)
+    for row in range(start, stop):
+        for operator in range(operators):
+            for resource in range(resources):
+                bid = changed[row, operator, resource]
+                shares[row, operator, resource] = bid / (bid + shares[row, operator, resource])
+    appraise(start, stop, ladders, shares, payoffs, slopes)
+    for row in range(start, stop):
+        for operator in range(operators):
+            for resource in range(resources):
+                payoffs[row, operator] -= (
+                    changed[row, operator, resource] * penalties[row, operator, resource]
+                )

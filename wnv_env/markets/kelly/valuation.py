@@ -23,6 +23,7 @@ ENTRY = 1  # the operator's share at which the water reaches this user
 WORTH = 2  # the operator's valuation at that share
 RUNG_WIDTH = 3
 _TINY = 1e-30
+_LN_2 = math.log(2.0)
 
 
 class Ladders(NamedTuple):
@@ -62,7 +63,8 @@ def build_ladders(start: int, stop: int, strengths: Array, users: Array, ladders
                 floor = -1.0 / (rate_scale * ladder[row, slot, KEY])
                 if served > 0.0:
                     entry += served * (floor - below)
-                    worth += served * math.log(floor / below)
+                    # Doubled, because the C library's log takes another branch near 1, which is mispredicted.
+                    worth += served * (math.log(2.0 * floor / below) - _LN_2)
                 ladder[row, slot, FLOOR] = below = floor
                 ladder[row, slot, ENTRY], ladder[row, slot, WORTH] = entry, worth
                 served += 1.0

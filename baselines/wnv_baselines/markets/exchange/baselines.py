@@ -77,15 +77,15 @@ class ExchangeBaselines(Baselines):
     def best_responses(self, state: State, role: str) -> Array:
         return self._orders(state)[role == "mvno"]  # under uniform rationing, whatever the others order
 
-    def ideal_payoffs(self, state: State, role: str) -> Array:
+    @remembered("log_snr", "bounds", "controller.moves")
+    def _unrationed_payoffs(self, state: State) -> tuple[Array, Array]:
         market, price = self.market, state["controller.moves"][:, 0]
         payoffs = market.payoffs(state, market.wanted(state, price[:, 0]))
-        # Staying out gives an MVNO nothing, and the InP the price of the whole cell.
-        return (
-            np.maximum(payoffs[:, 1:], 0.0)
-            if role == "mvno"
-            else np.maximum(payoffs[:, :1], price * market.capacity)
-        )
+        # Staying out gives the InP the price of the whole cell, and an MVNO nothing.
+        return np.maximum(payoffs[:, :1], price * market.capacity), np.maximum(payoffs[:, 1:], 0.0)
+
+    def ideal_payoffs(self, state: State, role: str) -> Array:
+        return self._unrationed_payoffs(state)[role == "mvno"]
 
     table: ClassVar = {
         "equilibrium_price": Baseline(

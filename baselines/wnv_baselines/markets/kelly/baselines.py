@@ -54,9 +54,8 @@ class KellyBaselines(Baselines):
     @remembered("snr", "users", "penalties")
     def nash_bids(self, state: State) -> Array:
         """Bid the Nash equilibrium under the posted penalties."""
-        count, bids = self.market.shape[0], np.empty(state["penalties"].shape)
-        guesses = self.optimum(state)[1][:, 0] * ((count - 1) / count)  # exact under GKM's penalties
-        terms = self.market.max_bid, state["penalties"], guesses
+        bids = np.empty(state["penalties"].shape)
+        terms = self.market.max_bid, state["penalties"], self.optimum(state)[1]
         self.market.run(state, bidding.nash_bids, plain(self.market.ladders(state)), *terms, bids)
         return bids
 

@@ -119,13 +119,14 @@ def nash_bids(
     ladders: Ladders,
     max_bid: float,
     penalties: Array,
-    guesses: Array,
+    prices: Array,
     bids: Array,
 ) -> None:
-    """Fill in the equilibrium bids. `guesses[row]` are the total bids from which the search starts."""
+    """Fill in the equilibrium bids. The search starts from the optimum's shadow `prices`."""
     ladder, first, last, rate_scale, with_power = ladders
+    part = (bids.shape[1] - 1) / bids.shape[1]  # of a price that the bids add up to, under GKM's penalties
     for row in range(start, stop):
-        outer, guess = find_root(math.log(guesses[row, -1]), 0.1), math.log(guesses[row, 0])
+        outer, guess = find_root(math.log(part * prices[row, 0, -1]), 0.1), math.log(part * prices[row, 0, 0])
         while not outer.done:
             inner, power_total, power_sold = find_root(guess, 0.1), math.exp(outer.x), 1.0
             while not inner.done:

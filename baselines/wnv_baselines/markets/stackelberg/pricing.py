@@ -21,7 +21,11 @@ def snr_at(price: float, shannon: bool) -> float:
         return math.sqrt(2.0 * price) + 1e-300
     nats = price + min(1.0, math.sqrt(2.0 * price))
     for _ in range(6):  # Newton's method on nats − 1 + exp(−nats) = price
-        nats += (nats + math.expm1(-nats) - price) / math.expm1(-nats)
+        fall = math.expm1(-nats)
+        step = (nats + fall - price) / fall
+        nats += step
+        if abs(step) < 1e-8 * nats:  # the error left is about its square
+            break
     return math.expm1(nats)
 
 
@@ -70,8 +74,10 @@ def optimal_prices(start: int, stop: int, terms: Terms, free_price: float, price
         search = find_root(0.0, 0.5)
         while not search.done:
             common, sold = min(free_price * math.exp(search.x), highest), 0.0
+            common_snr = snr_at(common, shannon)
             for mvno in range(strength.shape[1]):
-                wanted = strength[row, mvno] / snr_at(min(common, price_caps[row, mvno]), shannon)
+                cap = price_caps[row, mvno]
+                wanted = strength[row, mvno] / (common_snr if common <= cap else snr_at(cap, shannon))
                 sold += min(wanted, delivery_caps[row, mvno])
             is_corner = (search.x == 0.0 and sold <= capacity) or (common == highest and sold >= capacity)
             search = next_root(search, 0.0 if is_corner else math.log(sold / capacity + 1e-300))
