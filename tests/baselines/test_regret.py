@@ -174,7 +174,9 @@ def moves_with_a_changed_rival(market, baseline):
 
 @pytest.mark.parametrize(("market", "baseline"), baselines(local_only=True))
 def test_local_baselines_ignore_a_rivals_secrets(market, baseline):
-    assert not moves_with_a_changed_rival(market, baseline)
+    # As in the paper, the InP of stackelberg observes every MVNO's strength.
+    told = {"inp_0"} if (market, baseline) == ("stackelberg", "heuristic") else set()
+    assert moves_with_a_changed_rival(market, baseline) == told
 
 
 @pytest.mark.parametrize("market", MARKETS)
