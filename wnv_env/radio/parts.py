@@ -161,13 +161,14 @@ class DailyTraffic(Part):
     def __init__(self, network: "Network") -> None:
         super().__init__(network)
         self._day = float(self.dynamics.day_rounds), self.dynamics.night_load, self.dynamics.peak_load
+        self._trials = _WHOLE if network.has_classes else np.dtype(np.int8)  # the time goes into memory
 
     def _decide(self, state: State, rng: Generator, churn: float) -> State:
         network = self.network
         rows, slots = shape = len(state["round"]), network.slots
         subscribers = dense(state["subscribers"], "subscribers", shape)
         before = dense(state["awake"], "awake", shape, _WHOLE)
-        load, chances, trials = np.empty(rows), np.empty(2 * rows), np.empty((2 * rows, slots), _WHOLE)
+        load, chances, trials = np.empty(rows), np.empty(2 * rows), np.empty((2 * rows, slots), self._trials)
         kernels.daily_load(dense(state["day_start"], "day_start", (rows,)), state["round"], self._day, load)
         kernels.who_may_switch(subscribers, before, load, churn, trials, chances)
         switches = draws.binomial(rng, trials, chances, at_most_one=not network.has_classes)

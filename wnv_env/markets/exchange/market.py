@@ -11,11 +11,23 @@ from wnv_env.market import Figures, Market, Measures
 from wnv_env.markets.exchange import rules, signals, utility
 from wnv_env.markets.exchange.rounding import round_subchannels
 from wnv_env.markets.exchange.scenario import ExchangeScenario
-from wnv_env.markets.exchange.utility import SPLIT, Cell, user_utility
+from wnv_env.markets.exchange.signals import show_needs
+from wnv_env.markets.exchange.utility import SPLIT, Cell, line_up, user_utility
+from wnv_env.numerics.compiling import bare_kernel
 from wnv_env.radio import Network
 from wnv_env.reports import party_reports, user_reports
 from wnv_env.roles import Move, Role, power_of_two_above
 from wnv_env.state_keys import Key
+
+
+@bare_kernel
+def _refresh(
+    start: int, stop: int, users: Array, first: Array, cell: Cell, scale: float, inp: Array, mvnos: Array
+) -> None:
+    """Run two kernels for the cost of one call from Python."""
+    log_snr, bounds, _, _ = cell
+    line_up(start, stop, users, first, log_snr, bounds)
+    show_needs(start, stop, cell, scale, inp, mvnos)
 
 
 class ExchangeMarket(Market):
@@ -80,9 +92,9 @@ class ExchangeMarket(Market):
     def refresh(self, state: State) -> State:
         inp, mvno = state["inp.view"].copy(), state["mvno.view"].copy()
         log_snr, bounds = np.log(state["snr"][:, 0]), np.empty((len(inp), len(self.parties) + 1), np.int64)
-        self.run(state, utility.line_up, state["users"], self.network.first, log_snr, bounds)
         state = {**state, "log_snr": log_snr, "bounds": bounds, "inp.view": inp, "mvno.view": mvno}
-        self.run(state, signals.show_needs, plain(self.cell(state)), self.price_scale, inp, mvno)
+        cell = plain(self.cell(state))
+        self.run(state, _refresh, state["users"], self.network.first, cell, self.price_scale, inp, mvno)
         return state
 
     def post(self, state: State, role: str) -> State:

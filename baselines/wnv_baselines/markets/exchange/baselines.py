@@ -12,10 +12,10 @@ from wnv_env import State
 from wnv_env.arrays import Array
 from wnv_env.markets.exchange.market import ExchangeMarket
 from wnv_env.markets.exchange.utility import log_shadow_price
-from wnv_env.numerics.compiling import kernel
+from wnv_env.numerics.compiling import bare_kernel
 
 
-@kernel
+@bare_kernel
 def _clearing_prices(
     start: int, stop: int, log_snr: Array, bounds: Array, capacity: float, prices: Array
 ) -> None:
