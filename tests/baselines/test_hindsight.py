@@ -7,7 +7,8 @@ from scipy.optimize import minimize, minimize_scalar
 
 import wnv_env
 from slices import at_random, columns_of, play, random_scenario
-from wnv_baselines import make_policy
+from wnv_baselines import ScoreWarning, compare, evaluate, make_policy, solve, trace
+from wnv_baselines.markets.queues.baselines import QueuesBaselines
 from wnv_baselines.registry import baselines_of
 
 
@@ -95,37 +96,59 @@ def test_without_waiting_or_budgets_it_is_the_sum_of_the_rounds_own(seed):
     )
 
 
-def regret_of(task, name, rows, seed=0):
-    policies = {}
-    batch, rounds = play(
-        task,
-        lambda b: (policies.get(b) or policies.setdefault(b, make_policy(name, b)))()["mvno"],
-        rows,
-        seed,
-    )
-    baselines = baselines_of(batch.market)
-    gain = baselines.best_in_hindsight(rounds, "mvno").sum() - columns_of(batch, rounds)["payoff"].sum()
-    return gain / max(baselines.planned_bids(rounds[0]).sum(), 1e-12)
+@pytest.mark.parametrize("budget", [None, 0.6])
+def test_the_regret_of_evaluate_follows_from_the_columns_of_a_trace(budget):
+    operators = [
+        {"users": 2, "deadline_rounds": rounds, "budget": budget, "duty": 0.7} for rounds in (1, 3, 9)
+    ]
+    keys = {"episodes": 2, "seed": 4, "rounds": 7, "operators": operators}
+    played, reference = (trace("queues", name, **keys)["agents"] for name in ("myopic", "reference"))
+    own = {name: values.reshape(2, 7, 3).swapaxes(1, 2) for name, values in played.items()}
+    rivals, best = own["bid"].sum(axis=1, keepdims=True) - own["bid"] + 0.2, np.empty((2, 3))
+    for at in np.ndindex(best.shape):
+        traffic = own["arrived_bits"][at] / 1e6, own["capacity_bits"][at] / 1e6, rivals[at]
+        best[at] = optimise(*traffic, 2.0, own["deadline_rounds"][at][0], budget or np.inf)
+    regrets = (best - own["payoff"].sum(axis=2)).sum(axis=0) / reference["bid"].sum()
+    scores = evaluate("queues", "myopic", **keys)
+    assert regrets.min() > 1e-3
+    assert_allclose([agent["regret"] for agent in scores.agents.values()], regrets, atol=1e-7)
+    assert_allclose([scores.regret, scores.settled_regret, scores.nash_conv], regrets.sum(), atol=1e-7)
+    in_time = own["delivered_bits"].sum(axis=(0, 2)) / own["arrived_bits"].sum(axis=(0, 2))
+    assert_allclose([agent["delivered_in_time"] for agent in scores.agents.values()], in_time)
 
 
 @pytest.mark.parametrize("task", ["queues/varied", "queues/budget"])
-def test_the_reference_has_no_regret_and_the_hand_rule_less_than_half_of_myopics(task):
-    assert 0.0 <= regret_of(task, "reference", 30) < 1e-5
-    assert 0.05 < regret_of(task, "heuristic", 30) < 0.5 * regret_of(task, "myopic", 30)
+def test_the_reference_has_no_regret_and_the_heuristic_less_than_half_of_myopics(task):
+    scores = compare(task, {name: name for name in ("reference", "heuristic", "myopic")}, 30)
+    assert scores["reference"].regret < 1e-5 and not scores["reference"].notes
+    assert 0.05 < scores["heuristic"].regret < 0.5 * scores["myopic"].regret
 
 
+@pytest.mark.filterwarnings("ignore:The market hardly trades")
 @pytest.mark.parametrize("seed", range(30))
 def test_the_reference_has_no_regret_in_a_random_scenario(seed):
-    assert abs(regret_of(random_scenario(np.random.default_rng(seed)), "reference", 3, seed)) < 1e-4
+    assert evaluate(random_scenario(np.random.default_rng(seed)), "reference", 3, seed).regret < 1e-4
 
 
-def test_an_iteration_that_is_cut_short_says_so():
-    batch = wnv_env.batch_env("queues", 5)
-    batch.reset(0)
-    assert baselines_of(batch.market).caveat(batch.state) is None
-    hasty = baselines_of(batch.market)
-    hasty.max_sweeps = 2
-    assert "did not converge to a regret below 0.0001 in 5 of 5 episodes" in hasty.caveat(batch.state)
+def test_the_reference_wastes_nothing_of_a_small_budget():
+    operators = [{"users": 2, "value_per_mbit": 20.0, "budget": 0.002}]
+    assert evaluate("queues", "reference", 5, operators=operators).regret < 1e-4
+
+
+@pytest.mark.parametrize(
+    "ask",
+    [
+        lambda: evaluate("queues", "myopic", 5).notes,
+        lambda: solve("queues")["notes"],
+        lambda: trace("queues") and None,
+    ],
+    ids=["evaluate", "solve", "trace"],
+)
+def test_an_iteration_that_is_cut_short_says_so(ask, monkeypatch):
+    monkeypatch.setattr(QueuesBaselines, "max_sweeps", 2)
+    with pytest.warns(ScoreWarning, match="did not converge to a regret below 0.0001") as caught:
+        notes = ask()
+    assert notes is None or str(caught[0].message) in notes
 
 
 def test_budgets_are_about_half_of_what_the_reference_spends_without_them():

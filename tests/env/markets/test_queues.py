@@ -116,6 +116,11 @@ def test_measured_load_drives_the_arrivals():
     assert_allclose(state["arrivals_bits"][..., 0], 2e5 * active / 4, 0.03)
 
 
+def test_a_measured_snr_sets_the_capacity():
+    state = opening(operators=[{"users": 1}], measured={"snr": {"values": [0.0, 10.0, 20.0]}}, rounds=3)
+    assert_allclose(np.sort(state["capacities_bits"].ravel()), 2e5 * np.log2([2, 11, 101]))
+
+
 def test_users_move_by_the_scenarios_round():
     dynamics = {"movement": "random_waypoint", "speed_m_per_s": 3.0}
     track_m = opening(dynamics=dynamics, round_s=0.02, **ONE)["position_track_m"]

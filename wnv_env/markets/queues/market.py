@@ -31,7 +31,7 @@ class QueuesMarket(Market):
     presets = Path(__file__).with_name("scenarios")
     seats: ClassVar = {"mvno": "varied"}
     default_preset = "varied"
-    discount = 0.99
+    discount = 0.999  # at 0.99 the last round counts half, and a budget is spent too soon
     needs_horizon = True
     price_label = "bid (payoff units)"
     scenario: QueuesScenario
@@ -77,8 +77,10 @@ class QueuesMarket(Market):
         self.max_bid = power_of_two_above(top_value * symbols * _TOP_EFFICIENCY / MBIT / 4.0)
         money = self.max_bid / signals.BIDS_IN_RANGE
         self._units = Units(symbols * signals.NOMINAL_EFFICIENCY, money, scenario.round_s)
-        # Bids that matter go down to a part of the standing bid.
-        knee = max(min(self.max_bid / 1024.0, scenario.standing_bid / 4.0), self.max_bid * 1e-12)
+        # Bids that matter go down to a part of the standing bid, or of the smallest budget.
+        budgets = [end for party in scenario.operators for end in ends(party.budget or 0.0) if end > 0.0]
+        knees = [scenario.standing_bid / 4.0, *(power_of_two_above(budget) / 32.0 for budget in budgets)]
+        knee = max(min(self.max_bid / 1024.0, *knees), self.max_bid * 1e-12)
         self.add_stage(Role("mvno", len(self.parties), [Move("bid", 0.0, self.max_bid, knee)], MVNO))
 
     def _set_axes(self) -> None:

@@ -9,7 +9,7 @@ from wnv_baselines.baselines import Baseline, Baselines, remembered
 from wnv_baselines.markets.heuristic import heuristic
 from wnv_baselines.markets.queues import hindsight
 from wnv_baselines.markets.queues.equilibrium import equilibrium_bids
-from wnv_baselines.markets.queues.hand_rule import best_bid, paced_bids
+from wnv_baselines.markets.queues.heuristic import best_bid, paced_bids
 from wnv_env import State
 from wnv_env.arrays import Array
 from wnv_env.markets.queues.market import QueuesMarket
@@ -76,9 +76,10 @@ class QueuesBaselines(Baselines):
         regrets /= np.maximum(turnover, 1e-6 * (payoffs.sum(axis=(1, 2)) + turnover) + 1e-12)
         if failed := int((regrets > _TRUSTED_REGRET).sum()):
             return (
-                f"The reference's iteration did not converge to a regret below {_TRUSTED_REGRET:g} in "
-                f"{failed:,} of {len(regrets):,} episodes: it reaches {regrets.max():.2g}. Regrets stay "
-                "exact, but the reference's payoffs and turnover there are not those of an equilibrium."
+                f"The reference did not converge to a regret below {_TRUSTED_REGRET:g} in {failed:,} of "
+                f"{len(regrets):,} episodes: it reaches {regrets.max():.2g}. Either its iteration stopped "
+                "short, or bids are so small beside values that float32 actions are too coarse for them. "
+                "Regrets stay exact, but the reference is no exact equilibrium there."
             )
         return None
 

@@ -23,6 +23,7 @@ class Setting(NamedTuple):
     standing_bid: float
     grain: float  # the most that a float32 action takes from a bid near 0
     max_sweeps: int
+    budgets: Array  # in full. The episodes' own are overwritten with what the grains leave of them.
 
 
 @inline
@@ -31,10 +32,12 @@ def _sweep(episodes: Episodes, row: int, setting: Setting, step: float, bids: Ar
     mvnos, rounds = bids.shape
     totals, distance, turnover = bids.sum(axis=0), 0.0, 1e-300
     for mvno in range(mvnos):
+        grains = 0.0
         for now in range(rounds):
-            work.rivals[now] = (max(totals[now] - bids[mvno, now], 0.0) + setting.standing_bid) * (
-                1.0 + _MARGIN
-            )
+            others = max(totals[now] - bids[mvno, now], 0.0)
+            work.rivals[now] = (others + setting.standing_bid) * (1.0 + _MARGIN)
+            grains += min(bids[mvno, now], setting.grain)
+        episodes.budgets[row, mvno] = max(setting.budgets[row, mvno] - grains, 0.0)
         respond(episodes, row, mvno, work)
         for now in range(rounds):
             best = work.bids[now] + min(work.bids[now], setting.grain)
@@ -73,7 +76,6 @@ def equilibrium_bids(market: QueuesMarket, state: State, episodes: Episodes, max
     """
     bids = np.zeros(episodes.arrivals.shape)
     grain = 0.5 * market.roles["mvno"].to_moves([np.nextafter(np.float32(-1.0), np.float32(0.0))]).item()
-    budgets = np.maximum(episodes.budgets - grain * episodes.arrivals.shape[2], 0.0)
-    setting = Setting(market.scenario.standing_bid, grain, max_sweeps)
-    market.run(state, _iterate, episodes._replace(budgets=budgets), setting, bids)
+    setting = Setting(market.scenario.standing_bid, grain, max_sweeps, episodes.budgets)
+    market.run(state, _iterate, episodes._replace(budgets=episodes.budgets.copy()), setting, bids)
     return bids

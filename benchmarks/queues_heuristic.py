@@ -1,4 +1,4 @@
-"""Tune the constants of the `queues` hand rule, on episodes that the benchmark does not use.
+"""Tune the constants of the `queues` heuristic, on episodes that the benchmark does not use.
 
 It minimises the product of the regrets on both presets with SciPy's COBYQA, from the present constants.
 """
@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 import wnv_env
-from wnv_baselines.markets.queues.hand_rule import Knobs, paced_bids
+from wnv_baselines.markets.queues.heuristic import Knobs, paced_bids
 from wnv_baselines.registry import baselines_of
 
 EPISODES, SEED, TRIALS = 300, 123, 400

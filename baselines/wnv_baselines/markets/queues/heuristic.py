@@ -1,4 +1,4 @@
-"""The hand rule: spread the queue over the time left, buy ahead when cheap, and pace the budget."""
+"""The local heuristic: spread the queue over the time left, buy ahead when cheap, and pace the budget."""
 
 from typing import NamedTuple
 
@@ -11,7 +11,7 @@ from wnv_env.roles import ratios
 
 
 class Knobs(NamedTuple):
-    """The rule's constants, which `benchmarks/queues_hand_rule.py` tuned for both presets together."""
+    """Its constants, which `benchmarks/queues_heuristic.py` tuned for both presets together."""
 
     haste: float = 0.99  # times the even spread
     extra: float = 0.12  # of the band, beyond that
