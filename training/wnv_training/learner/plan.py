@@ -26,6 +26,7 @@ ALGORITHMS = {
 DEFAULT_ALGO = "pg"
 METHOD = 2  # counts the default algorithms that there have been; a record without one had the first
 TRAINING_STREAM = 2  # a spawn key, so that no evaluation seed gives the training episodes
+_PATIENT_STEPS = 6_000_000  # the default of pg in a market that has a discount
 _CYCLES = 8
 _MYOPIC_ROUNDS = 8  # an unchanging market has nothing new to teach after a few rounds
 
@@ -70,7 +71,7 @@ class Plan:
 
 
 def _choose_algo(market: Market, algo: str | None, gamma: float) -> str:
-    suits_pg = gamma == 0.0
+    suits_pg = gamma == 0.0 or market.discount > 0.0
     if algo is None:
         return DEFAULT_ALGO if suits_pg else "ppo"
     algo = str(algo).lower()
@@ -94,11 +95,12 @@ def make_plan(
         raise InputError(f"`gamma` must be a number, at least 0 and below 1, but is {gamma!r}.")
     algo = _choose_algo(market, algo, float(gamma))
     roles = [name for stage in reversed(market.stages) for name in stage if role in (None, name)]
-    usual = ALGORITHMS[algo].steps * len(roles) // len(market.roles)
+    budget = _PATIENT_STEPS if algo == "pg" and market.discount > 0.0 else ALGORITHMS[algo].steps
+    usual = budget * len(roles) // len(market.roles)
     steps = usual if steps is None else whole_number("steps", steps, 1, 10**12)
     cycles = max(min(_CYCLES, steps // 2048), steps // 1_000_000, 1)
     # Patience needs whole episodes, and analytic opponents are solved anew for each episode.
-    is_short = gamma == 0.0 and len(roles) == len(market.roles)
+    is_short = gamma == 0.0 and not market.needs_horizon and len(roles) == len(market.roles)
     rounds = min(market.scenario.rounds, _MYOPIC_ROUNDS if is_short else limits.MAX_ROUNDS)
     return Plan(
         algo, steps, whole_number("seed", seed, 0, limits.MAX_SEED), float(gamma), roles, cycles, rounds

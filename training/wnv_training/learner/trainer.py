@@ -21,7 +21,7 @@ from wnv_baselines.runs import RECORD, Actor, damaged_model, load_actors, read_j
 from wnv_env import InputError, Market, limits
 from wnv_env.tasks import Task, load_market
 from wnv_training.files import claim_folder, write_json
-from wnv_training.learner import mirrored, phases
+from wnv_training.learner import mirrored, patient, phases
 from wnv_training.learner.algorithms import as_ppo_file
 from wnv_training.learner.checkpoints import CHECKPOINT, Checkpoint
 from wnv_training.learner.plan import METHOD, Plan, make_plan
@@ -133,9 +133,8 @@ def _run_cycles(
     for cycle in range(len(checkpoint.curve), plan.cycles):
         began = time.process_time()
         if plan.algo == "pg":
-            for role, trained in mirrored.train_cycle(
-                market, plan, cycle, checkpoint.models, on_steps
-            ).items():
+            train_cycle = patient.train_cycle if market.discount > 0.0 else mirrored.train_cycle
+            for role, trained in train_cycle(market, plan, cycle, checkpoint.models, on_steps).items():
                 checkpoint.models[role], checkpoint.actors[role] = trained
             done += plan.cycle_steps
         else:
@@ -153,11 +152,11 @@ def _run_cycles(
 
 
 def _regrets(market: Market, actors: Mapping[str, Actor]) -> dict[str, float]:
-    """Return a point of the curve, from a few short episodes that training never meets."""
+    """Return a point of the curve, from a few episodes that training never meets."""
     episodes = max(min(_CURVE_EPISODES, limits.MAX_BATCH_CELLS // market.scenario.cells() // 2), 1)
-    scores = evaluate(
-        market.scenario, actors, episodes, _CURVE_SEED, rounds=min(market.scenario.rounds, _CURVE_ROUNDS)
-    )
+    is_whole = market.discount > 0.0 or market.needs_horizon  # a short episode would be another game
+    rounds = market.scenario.rounds if is_whole else min(market.scenario.rounds, _CURVE_ROUNDS)
+    scores = evaluate(market.scenario, actors, episodes, _CURVE_SEED, rounds=rounds)
     by_role = {f"{role}_settled_regret": figures["settled_regret"] for role, figures in scores.roles.items()}
     point = {name: getattr(scores, name) for name in ("regret", "settled_regret", "welfare_lost")} | by_role
     if interval := scores.ci95["settled_regret"]:
