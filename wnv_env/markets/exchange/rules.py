@@ -73,13 +73,13 @@ def trade_alone(
     """Fill in the payoff of the InP (`party` 0) or of each MVNO (1), had it alone changed its order."""
     (_, _, _, capacity), (prices, supply, demand, guarantees) = cell, orders
     most, held = np.empty(guarantees.shape), np.empty(payoffs.shape)
-    scratch = ration_scratch(most.shape[1])
+    scratch = ration_scratch(guarantees.shape[1])
     for row in range(start, stop):
         total = _copy_demand(demand, row, most)
         if party == 0:
             held[row, 0] = capacity - min(changed[row, 0, 0], total)
             continue
         ration_alone(most, guarantees, row, supply[row, 0, 0], scratch)
-        for mvno in range(held.shape[1]):
+        for mvno in range(payoffs.shape[1]):
             held[row, mvno] = min(changed[row, mvno, 0], most[row, mvno + 1])
     pay(start, stop, cell, party, prices, held, payoffs)
