@@ -1,12 +1,13 @@
 """`auction` against enumeration of allocations, and against deferred acceptance with evictions."""
 
+from functools import partial
 from itertools import product
 
 import numpy as np
 import pytest
 
 import wnv_env
-from wnv_baselines import make_policy, solve
+from wnv_baselines import ScoreWarning, evaluate, make_policy, solve
 from wnv_env.tasks import validate_scenario
 
 BUNDLES = ["divisible", "all_or_nothing"]
@@ -32,6 +33,7 @@ def allocations(bundles, channels, reserve, values, demands):
     return every[every.sum(axis=1) <= channels]
 
 
+@pytest.mark.filterwarnings("ignore:The market hardly trades")
 @pytest.mark.parametrize("tied", [False, True])
 @pytest.mark.parametrize("bundles", BUNDLES)
 def test_vcg_matches_enumeration(bundles, tied, seeds=range(60)):
@@ -224,3 +226,18 @@ def test_trying_bids_alone_equals_holding_the_auctions_again(bundles, allocation
     assert (
         market.payoffs_alone(played.cleared, "mvno", market.roles["mvno"].to_moves(actions)) == again
     ).all()
+
+
+@pytest.mark.parametrize(
+    "keys", [{}, {"bundles": "all_or_nothing"}, {"allocation": "random"}, {"fixed_reserves": False}]
+)
+def test_the_reference_has_regret_just_where_it_is_called_no_equilibrium(keys):
+    scores = evaluate("auction", episodes=3, rounds=1, **keys)
+    assert any("no equilibrium" in note for note in scores.notes) == (scores.regret > 1e-6)
+
+
+@pytest.mark.parametrize("loss_db", [140.0, 160.0])  # SNRs of about −60 and −80 dB
+def test_users_too_weak_to_serve_draw_a_warning(loss_db):
+    for score in (solve, partial(evaluate, episodes=2, rounds=1)):
+        with pytest.warns(ScoreWarning, match="hardly trades"):
+            score("auction", reference_loss_db=loss_db)

@@ -1,5 +1,7 @@
 """`trilevel` against the paper's formulas with SciPy's Lambert W, and against general searches."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from scipy.ndimage import maximum_filter
@@ -7,7 +9,7 @@ from scipy.optimize import brentq, minimize, minimize_scalar
 from scipy.special import lambertw
 
 import wnv_env
-from wnv_baselines import make_policy, solve
+from wnv_baselines import ScoreWarning, evaluate, make_policy, solve
 from wnv_baselines.policies import make_players
 from wnv_baselines.registry import baselines_of
 from wnv_env.arrays import take
@@ -285,3 +287,40 @@ def test_of_the_descents_from_every_member_the_first_is_nested_des():
     assert before.shape == after.shape == (6, 2) and (before != after).any()
     assert after[0] == pytest.approx(prices_of(evolved))
     assert payoffs[0] == pytest.approx(evolved["payoff"])
+
+
+def test_a_small_cell_sells_out_of_both_resources():
+    """Climbs stall where the subchannels run out, with most of the power unsold."""
+    keys = cell([reseller(0.5081715001188416, -136.66641818774738, users=1000)], 0.6501974188352687, 8)
+    payoff = solve(validate_scenario(keys, "test"))["inp"]["payoff"]
+    assert payoff == pytest.approx(closed_form(keys)[0], rel=1e-4)
+
+
+def test_haste_in_a_moving_cell_loses_nothing():
+    batch = wnv_env.batch_env("trilevel/dynamic", 30)
+    batch.reset(seed=4)
+    state, following = batch.state, make_players(batch.market, "reference")
+    for _ in range(3):
+        cleared = Round.play(batch.market, state, following).cleared
+        afresh = Round.play(batch.market, state, make_players(batch.market, "reference")).cleared
+        assert (cleared["inp.reward"] >= afresh["inp.reward"] * (1 - 1e-4)).all()
+        state = batch.market.next_round(cleared, batch.rng)
+    assert (cleared["inp.moves"] != afresh["inp.moves"]).any()
+
+
+@pytest.mark.parametrize("gain_db", [-190.0, -210.0, -230.0])  # SNRs of about −40, −60 and −80 dB
+def test_a_cell_that_serves_next_to_nothing_warns(gain_db):
+    for score in (solve, partial(evaluate, policy="heuristic", episodes=1, rounds=1)):
+        with pytest.warns(ScoreWarning, match="hardly trades"):
+            score("trilevel", **{"operators.gain_db": gain_db})
+
+
+def test_the_heuristics_stand_ins_are_exact_for_up_to_three_users():
+    batch = wnv_env.batch_env("trilevel/varied", 40, **{"operators.users": [1, 3]})
+    batch.reset(seed=0)
+    players = make_players(batch.market, "reference")
+    best, own = (
+        Round.play(batch.market, batch.state, players | {"mvno": make_players(batch.market, name)["mvno"]})
+        for name in ("reference", "heuristic")
+    )
+    assert own.cleared["mvno.reward"] == pytest.approx(best.cleared["mvno.reward"], rel=1e-6, abs=1e-4)

@@ -15,6 +15,9 @@ from wnv_baselines.markets.trilevel.wholesaling import best_wholesale
 from wnv_env import State
 from wnv_env.arrays import Array, take
 from wnv_env.markets.trilevel.market import TrilevelMarket
+from wnv_env.markets.trilevel.rules import ORDER, SERVICE
+
+_LEAST_UTILITY = 0.02  # of the users' top; the regret that rounding causes grows with its inverse square
 
 
 def _distinct(state: State) -> tuple[Array, Array]:
@@ -93,6 +96,19 @@ class TrilevelBaselines(Baselines):
 
     def best_responses(self, state: State, role: str) -> Array:
         return self.optimal_resale(state)
+
+    def caveat(self, state: State) -> str | None:
+        """Warn where the cell can give its users next to nothing."""
+        state = state | {"inp.moves": self.optimal_wholesale(state)}
+        orders = self.market.clear(state | {"mvno.moves": self.optimal_resale(state)})["orders"]
+        tops = self.market.network.by_party(state["users"]) * state["service"][:, :, SERVICE.max_utility]
+        if (orders[:, :, ORDER.utility].sum(axis=1) >= _LEAST_UTILITY * tops.sum(axis=1)).all():
+            return None
+        return (
+            f"The market hardly trades: even under the reference, users get less than {_LEAST_UTILITY:.0%} of "
+            "their top utility in some episodes. Rounding a price then overloads the cell, and the figures "
+            "mean nothing. Check the scenario's gains, power and subchannels."
+        )
 
     table: ClassVar = {
         "stackelberg": Baseline({"inp": optimal_wholesale, "mvno": optimal_resale}),

@@ -24,7 +24,6 @@ _SUMMARY = columns(*DEMAND._fields, after=())  # one MVNO's features of demand, 
 _CLASSES = 3
 # The InP overrates the load of differing users by up to this, as the fine outweighs an idle part of the cell.
 _CAUTION = 0.015
-_SHADE = 0.9999  # best prices lie at the edge of losing a buyer, and the MVNOs see them rounded
 
 
 @bare_kernel
@@ -85,7 +84,7 @@ def _wholesale(summaries: bytes, rows: int, inp: Role, inp_weight: float) -> Arr
 def post_wholesale(seen: Array, inp: Role, inp_weight: float) -> Array:
     """Post the best wholesale prices for the stand-ins."""
     distinct, copies = np.unique(seen[:, DEMANDS[0] :], axis=0, return_inverse=True)
-    return _SHADE * _wholesale(distinct.tobytes(), len(distinct), inp, inp_weight)[copies.ravel()]
+    return _wholesale(distinct.tobytes(), len(distinct), inp, inp_weight)[copies.ravel()]
 
 
 def post_resale(seen: Array, mvno: Role, inp_weight: float) -> Array:

@@ -108,12 +108,12 @@ def _keep_better(starts: Array, place: int, x: float, y: float, payoff: float) -
 
 @bare_kernel
 def _fill_cell(game: Game, row: int, starts: Array, table: Array) -> None:
-    """Try the point near the best at which both resources just sell out, a corner on which climbs stall."""
+    """Try the point at which both resources just sell out, a corner on which climbs stall."""
     x, y = starts[0, POINT.x], starts[0, POINT.y]
-    for _ in range(5):  # Newton's method on the two loads
+    for _ in range(8):  # Newton's method on the two loads
         payoff, _, subchannels, power = _try(game, row, x, y, EXACT, table)
         _keep_better(starts, 0, x, y, payoff)
-        if not 1e-6 < max(abs(subchannels - 1.0), abs(power - 1.0)) < 0.5:
+        if not 0.5 < max(subchannels, power) < 20.0 or max(abs(subchannels - 1.0), abs(power - 1.0)) < 1e-6:
             return
         _, _, a, c = _try(game, row, x + _NUDGE, y, EXACT, table)
         _, _, b, d = _try(game, row, x, y + _NUDGE, EXACT, table)
@@ -121,8 +121,9 @@ def _fill_cell(game: Game, row: int, starts: Array, table: Array) -> None:
         scale = _NUDGE / (a * d - b * c)
         if not math.isfinite(scale):
             return
-        x += scale * (d * (1.0 - subchannels) - b * (1.0 - power))
-        y += scale * (a * (1.0 - power) - c * (1.0 - subchannels))
+        dx = scale * (d * (1.0 - subchannels) - b * (1.0 - power))
+        dy = scale * (a * (1.0 - power) - c * (1.0 - subchannels))
+        x, y = x + dx / max(abs(dx), 1.0), y + dy / max(abs(dx), 1.0)
 
 
 @inline
