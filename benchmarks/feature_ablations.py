@@ -1,7 +1,7 @@
 """Score `heuristic` with some of its features hidden: python benchmarks/feature_ablations.py [MARKET ...]
 
-A hidden feature is replaced by its mean over other episodes. The figures are settled regret on the
-benchmark's episodes, with every role playing `heuristic`.
+A hidden feature is replaced by its mean over other episodes, or by the value after `=`. The figures are
+settled regret on the benchmark's episodes, with every role playing `heuristic`.
 """
 
 import sys
@@ -16,7 +16,7 @@ from wnv_baselines.registry import baselines_of
 EPISODES = 50
 HIDDEN = {  # for each market, the roles and the pattern of each ablation
     "kelly": [(["mvno"], "*.log_marginal_*"), (["inp"], "*.last_share.*")],
-    "auction": [(["mvno"], "rota"), (["mvno"], "last_surplus.*")],
+    "auction": [(["mvno"], "rota"), (["mvno"], "rota=1"), (["mvno"], "last_surplus.*")],
     "stackelberg": [
         (["inp"], "log_strength.*"),
         (["inp"], "max_share.*"),
@@ -42,11 +42,12 @@ def blinded(market, name, pattern, means):
     """Return the heuristic of a role as a function of observations, which it sees with a part hidden."""
     role, baselines = market.roles[name], baselines_of(market)
     strategy = baselines.table["heuristic"].strategies[name]
+    pattern, _, value = pattern.partition("=")
     hidden = role.read(np.arange(len(role.features)), pattern)
 
     def policy(observations):
         view = observations.reshape(-1, len(role.agents), len(role.features)).copy()
-        view[..., hidden] = means[name][hidden]
+        view[..., hidden] = float(value) if value else means[name][hidden]
         return role.to_actions(strategy(baselines, {role.view_key: view})).reshape(len(observations), -1)
 
     return policy

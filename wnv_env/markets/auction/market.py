@@ -9,7 +9,7 @@ import numpy as np
 from wnv_env.arrays import Array, State, records, take
 from wnv_env.features import feature_names
 from wnv_env.market import Figures, Market, Measures
-from wnv_env.markets.auction import matching, rules, signals
+from wnv_env.markets.auction import matching, mechanisms, rules, signals
 from wnv_env.markets.auction.figures import (
     HEADS,
     MVNO_COUNTS,
@@ -28,9 +28,9 @@ from wnv_env.scenario import Draw, ends
 from wnv_env.state_keys import Key
 
 _MECHANISMS = {
-    "vcg": (rules.VCG_DIVISIBLE, rules.VCG_WHOLE),
-    "random": (rules.RANDOM_DIVISIBLE, rules.RANDOM_WHOLE),
-    "proportional": (rules.PROPORTIONAL, rules.PROPORTIONAL),
+    "vcg": (mechanisms.VCG_DIVISIBLE, mechanisms.VCG_WHOLE),
+    "random": (mechanisms.RANDOM_DIVISIBLE, mechanisms.RANDOM_WHOLE),
+    "proportional": (mechanisms.PROPORTIONAL, mechanisms.PROPORTIONAL),
 }
 _PAPER_TOP_VALUE = 8.0
 _pool, _cleared = itemgetter(*matching.Pool._fields), itemgetter(*Cleared._fields)

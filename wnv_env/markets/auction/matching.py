@@ -96,9 +96,9 @@ def match(start: int, stop: int, pool: Pool, cuts_off: bool, owners: Array, need
                 guests[host, guest_count[host]] = mvno
                 guest_count[host] += 1
                 taking += 1
-        for user in range(slots):
-            owners[row, user] = _WAITING if users[row, user] > 0.0 else _IDLE
-            waiting += users[row, user] > 0.0
+        for slot in range(slots):
+            owners[row, slot] = _WAITING if users[row, slot] > 0.0 else _IDLE
+            waiting += users[row, slot] > 0.0
         for rank in range(links.shape[1]):
             index = links[row, rank] & ((1 << index_bits) - 1)
             inp, user = np.uint32(index >> user_bits), np.uint32(index & ((1 << user_bits) - 1))
@@ -124,10 +124,10 @@ def match(start: int, stop: int, pool: Pool, cuts_off: bool, owners: Array, need
                     taking -= 1
             if waiting == 0 or taking == 0:
                 break
-        for user in range(slots):
-            owner = owners[row, user] = max(owners[row, user], _WAITING)
-            for inp in range(inps if owner >= 0 else 0):
-                needs[row, owner, inp] += asks[inp, user]
+        for slot in range(slots):
+            owner = owners[row, slot] = max(owners[row, slot], _WAITING)
+            for site in range(inps if owner >= 0 else 0):
+                needs[row, owner, site] += asks[site, slot]
 
 
 @bare_kernel

@@ -6,7 +6,8 @@ import numpy as np
 
 from wnv_env.arrays import Array
 from wnv_env.features import columns
-from wnv_env.markets.auction.rules import BOOK, SALE, Auctions, collect, mean_price, new_book
+from wnv_env.markets.auction.book import BOOK, new_book
+from wnv_env.markets.auction.rules import SALE, Auctions, collect, mean_price
 from wnv_env.numerics.compiling import bare_kernel, inline, kernel
 from wnv_env.roles import bounded
 

@@ -11,6 +11,7 @@ from wnv_env.features import feature_names
 from wnv_env.market import Figures, Market, Measures
 from wnv_env.markets.trilevel import rules, signals
 from wnv_env.markets.trilevel.figures import DELIVERED, TOTALS, deliver, sum_up
+from wnv_env.markets.trilevel.ranking import rank_users
 from wnv_env.markets.trilevel.rules import LINK, MOVE, ORDER, Cell
 from wnv_env.markets.trilevel.scenario import TrilevelScenario
 from wnv_env.radio import Network
@@ -82,7 +83,7 @@ class TrilevelMarket(Market):
         links, fines = np.zeros((*users.shape, len(LINK))), np.empty(len(users))
         state = state | {"links": links, "fines": fines, "mvno.view": mvno, "inp.view": inp}
         cell = self.cell(state)
-        self.run(state, rules.rank_users, snr, np.log(snr), users, cell)
+        self.run(state, rank_users, snr, np.log(snr), users, cell)
         self.run(state, signals.show_demand, cell, self._price_scale, mvno, inp)
         return state
 

@@ -6,7 +6,7 @@ where they are per subchannel and per watt.
 """
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 from wnv_env.arrays import Array
 from wnv_env.features import columns
@@ -19,6 +19,8 @@ SERVICE = columns("max_utility", "satiation", "weight", after=())
 LINK = columns("log_snr", "inverse_snr", "count", after=())  # of `links[row, slot]`
 ORDER = columns("subchannels", "power", "utility", "sales", "payment", after=())  # of `orders[row, mvno]`
 MOVE = columns("subchannel_price", "watt_price", after=())  # of either role
+
+Prices: TypeAlias = tuple[float, float]  # per subchannel and per share
 
 
 class Cell(NamedTuple):
@@ -34,7 +36,7 @@ class Cell(NamedTuple):
 
 
 @inline
-def prices_of(moves: Array, row: int, agent: int, share_w: float) -> tuple[float, float]:
+def prices_of(moves: Array, row: int, agent: int, share_w: float) -> Prices:
     """Return an agent's prices per subchannel and per share."""
     return moves[row, agent, MOVE.subchannel_price], moves[row, agent, MOVE.watt_price] * share_w
 
@@ -57,11 +59,13 @@ def appetite_at(links: Array, row: int, slot: int, log_ratio: float) -> tuple[fl
 
 
 @inline
-def order(cell: Cell, row: int, mvno: int, resale: tuple[float, float]) -> tuple[float, float, float]:
+def order(cell: Cell, row: int, mvno: int, resale: Prices) -> tuple[float, float, float]:
     """Return the subchannels and power that an MVNO's users buy (Proposition 1), and their utility (3)."""
     links, service, first = cell.links, cell.service, cell.first
     top, satiation = service[row, mvno, SERVICE.max_utility], service[row, mvno, SERVICE.satiation]
-    log_ratio, dearness = math.log(resale[0] / resale[1]), math.log(resale[1]) - math.log(top * satiation)
+    subchannel_price, power_price = resale
+    log_ratio = math.log(subchannel_price / power_price)
+    dearness = math.log(power_price) - math.log(top * satiation)
     scale = math.exp(dearness)
     subchannels = power = utility = 0.0
     for slot in range(first[mvno], first[mvno + 1]):
@@ -90,9 +94,10 @@ def wholesaler_payoff(weight: float, revenue: float, utility: float, load: float
 
 
 @inline
-def bill(prices: tuple[float, float], subchannels: float, power: float) -> float:
+def bill(prices: Prices, subchannels: float, power: float) -> float:
     """Return what an order costs."""
-    return prices[0] * subchannels + prices[1] * power
+    subchannel_price, power_price = prices
+    return subchannel_price * subchannels + power_price * power
 
 
 @bare_kernel
@@ -147,57 +152,19 @@ def overload(orders: Array, row: int, capacity: float) -> float:
 
 @inline
 def delivery(
-    cell: Cell, row: int, mvno: int, resale: tuple[float, float], link: tuple[float, float], excess: float
+    cell: Cell, row: int, mvno: int, resale: Prices, link: tuple[float, float], excess: float
 ) -> tuple[float, float, float]:
     """Return the subchannels, power and utility of a user whose order is divided by the overload, `excess`.
 
     `link` is its log SNR and its inverse SNR.
     """
     top, satiation = cell.service[row, mvno, SERVICE.max_utility], cell.service[row, mvno, SERVICE.satiation]
-    reach, _, unit_subchannels, unit_power = appetite(link[0], link[1], math.log(resale[0] / resale[1]))
-    received = max(reach - math.log(resale[1] / (top * satiation)), 0.0) / excess
+    (log_snr, inverse_snr), (subchannel_price, power_price) = link, resale
+    log_ratio = math.log(subchannel_price / power_price)
+    reach, _, unit_subchannels, unit_power = appetite(log_snr, inverse_snr, log_ratio)
+    received = max(reach - math.log(power_price / (top * satiation)), 0.0) / excess
     return (
         received * unit_subchannels / satiation,
         received * unit_power / satiation,
         -top * math.expm1(-received),
     )
-
-
-@inline
-def _sort_links(links: Array, row: int, first: int, stop: int) -> None:
-    """Put the strongest first, by Shell's method: lists are mostly short, and NumPy's sort would allocate."""
-    gap = stop - first
-    while gap > 1:
-        gap = gap // 3 | 1 if gap > 16 else 1
-        for slot in range(first + gap, stop):
-            link = (
-                links[row, slot, LINK.log_snr],
-                links[row, slot, LINK.inverse_snr],
-                links[row, slot, LINK.count],
-            )
-            place = slot
-            while place - gap >= first and links[row, place - gap, LINK.log_snr] < link[LINK.log_snr]:
-                for column in range(len(LINK)):
-                    links[row, place, column] = links[row, place - gap, column]
-                place -= gap
-            for column in range(len(LINK)):
-                links[row, place, column] = link[column]
-
-
-@bare_kernel
-def rank_users(start: int, stop: int, snr: Array, log_snr: Array, users: Array, cell: Cell) -> None:
-    """Fill in the cell's `fines`, and its `links` of zeros with each MVNO's active users, strongest first."""
-    links, service, first = cell.links, cell.service, cell.first
-    for row in range(start, stop):
-        all_utility, least_weight = 0.0, math.inf
-        for mvno in range(service.shape[1]):
-            place, count = first[mvno], 0.0
-            for slot in range(first[mvno], first[mvno + 1]):  # the next user overwrites an idle one
-                links[row, place, LINK.log_snr] = log_snr[row, 0, slot]
-                links[row, place, LINK.inverse_snr] = 1.0 / snr[row, 0, slot]
-                links[row, place, LINK.count] = users[row, slot]
-                place, count = place + (users[row, slot] > 0.0), count + users[row, slot]
-            _sort_links(links, row, first[mvno], place)
-            all_utility += count * service[row, mvno, SERVICE.max_utility]
-            least_weight = min(least_weight, service[row, mvno, SERVICE.weight])
-        cell.fines[row] = all_utility / least_weight

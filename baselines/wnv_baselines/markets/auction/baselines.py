@@ -11,7 +11,8 @@ from wnv_baselines.markets.heuristic import heuristic
 from wnv_env import State
 from wnv_env.arrays import Array
 from wnv_env.markets.auction.market import AuctionMarket
-from wnv_env.markets.auction.rules import MOVE, VCG_DIVISIBLE, VCG_WHOLE, Auctions
+from wnv_env.markets.auction.mechanisms import VCG_DIVISIBLE, VCG_WHOLE
+from wnv_env.markets.auction.rules import MOVE, Auctions
 
 _SHADE = 0.8
 

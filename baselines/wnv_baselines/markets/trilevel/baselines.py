@@ -105,8 +105,8 @@ class TrilevelBaselines(Baselines):
         if (orders[:, :, ORDER.utility].sum(axis=1) >= _LEAST_UTILITY * tops.sum(axis=1)).all():
             return None
         return (
-            f"The market hardly trades: even under the reference, users get less than {_LEAST_UTILITY:.0%} of "
-            "their top utility in some episodes. Rounding a price then overloads the cell, and the figures "
+            f"The market hardly trades: even under the reference, users get under {_LEAST_UTILITY:.0%} of "
+            "their top utility in some episodes. Rounding a price can then overload the cell, so the figures "
             "mean nothing. Check the scenario's gains, power and subchannels."
         )
 

@@ -10,10 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wnv_baselines.markets.trilevel.game import Prices
 from wnv_env.arrays import Array
 from wnv_env.features import columns
-from wnv_env.markets.trilevel.rules import LINK, appetite_at
+from wnv_env.markets.trilevel.rules import LINK, Prices, appetite_at, bill
 from wnv_env.numerics.compiling import bare_kernel, inline
 
 # Of a table with a row for each branch. `scan` fills in the first four, and the search over ratios more.
@@ -74,7 +73,7 @@ def scan(links: Array, own: Reseller, log_ratio: float, branches: range, table: 
     for branch in range(branches.stop):
         reach, shortfall, unit_subchannels, unit_power = ahead
         count = links[row, first + branch, LINK.count]
-        cost = count * (wholesale[0] * unit_subchannels + wholesale[1] * unit_power)
+        cost = count * bill(wholesale, unit_subchannels, unit_power)
         buyers, shortfalls = buyers + count, shortfalls + count * shortfall
         moments += count * shortfall * reach
         costs, cost_moments = costs + cost, cost_moments + cost * reach

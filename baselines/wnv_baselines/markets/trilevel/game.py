@@ -1,12 +1,10 @@
 """A batch of cells as the solvers see it, and what given prices pay each level."""
 
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 from wnv_env.arrays import Array
-from wnv_env.markets.trilevel.rules import MOVE, SERVICE, Cell, bill, order, reseller_payoff
+from wnv_env.markets.trilevel.rules import MOVE, SERVICE, Cell, Prices, bill, order, reseller_payoff
 from wnv_env.numerics.compiling import inline
-
-Prices: TypeAlias = tuple[float, float]  # per subchannel and per share of power
 
 
 class Game(NamedTuple):
@@ -48,7 +46,6 @@ def first_worth(cell: Cell, row: int, mvno: int) -> float:
 @inline
 def post(moves: Array, row: int, agent: int, prices: Prices, share_w: float) -> None:
     """Write prices as an agent's move, which is per subchannel and per watt."""
-    moves[row, agent, MOVE.subchannel_price], moves[row, agent, MOVE.watt_price] = (
-        prices[0],
-        prices[1] / share_w,
-    )
+    subchannel_price, power_price = prices
+    moves[row, agent, MOVE.subchannel_price] = subchannel_price
+    moves[row, agent, MOVE.watt_price] = power_price / share_w

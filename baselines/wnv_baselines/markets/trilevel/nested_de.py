@@ -5,11 +5,11 @@ SciPy runs the InP's level. The MVNOs' level runs thousands of times for each so
 
 import numpy as np
 
-from wnv_baselines.markets.trilevel.game import Game, Prices, outcome, post
+from wnv_baselines.markets.trilevel.game import Game, outcome, post
 from wnv_baselines.markets.trilevel.simplex import POINT, SHAPE, TRIAL, begin_climb, next_climb
 from wnv_env.arrays import Array
 from wnv_env.features import columns
-from wnv_env.markets.trilevel.rules import MOVE, prices_of, wholesaler_payoff
+from wnv_env.markets.trilevel.rules import MOVE, Prices, prices_of, wholesaler_payoff
 from wnv_env.numerics.compiling import bare_kernel, inline, kernel
 from wnv_env.roles import to_move
 

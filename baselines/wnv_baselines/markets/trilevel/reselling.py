@@ -9,9 +9,9 @@ import math
 import numpy as np
 
 from wnv_baselines.markets.trilevel.branches import BRANCH, Reseller, scan
-from wnv_baselines.markets.trilevel.game import Game, Prices, first_worth, outcome, post
+from wnv_baselines.markets.trilevel.game import Game, first_worth, outcome, post
 from wnv_env.arrays import Array
-from wnv_env.markets.trilevel.rules import LINK, SERVICE, Cell, prices_of, wholesaler_payoff
+from wnv_env.markets.trilevel.rules import LINK, SERVICE, Cell, Prices, prices_of, wholesaler_payoff
 from wnv_env.numerics.compiling import bare_kernel, inline, kernel
 from wnv_env.numerics.elementary import quick_log
 from wnv_env.numerics.search import Peak, next_peak
@@ -114,8 +114,9 @@ def best_resale(
         users += 1
     worth, weight = first_worth(cell, row, mvno), cell.service[row, mvno, SERVICE.weight]
     low, high = quick_log(game.min_price / worth), quick_log(game.max_price / worth)
-    own = Reseller(row, first, users, weight, (wholesale[0] / worth, wholesale[1] / worth), low, high)
-    centre = quick_log(wholesale[0] / wholesale[1])
+    subchannel_price, power_price = wholesale
+    own = Reseller(row, first, users, weight, (subchannel_price / worth, power_price / worth), low, high)
+    centre = quick_log(subchannel_price / power_price)
     if users == 1:  # identical users are best served at the wholesale ratio, if the bounds on prices allow it
         scan(links, own, centre, range(1), table)
         if table[0, BRANCH.is_peak] and table[0, BRANCH.payoff] > 0.0:
