@@ -100,21 +100,21 @@ def test_training_goes_on_exactly_from_its_stored_state():
     np.testing.assert_array_equal(copy(inputs), network(inputs))
 
 
-def slopes_at(payoff, action, far_pairs, unit=1.0):
+def slopes_at(payoff, action, far_weight, unit=1.0):
     def payoffs_at(actions):
         return unit * payoff(actions[..., 0].clip(-1.0, 1.0))
 
     outputs = np.full((2000, 1, 1), action, np.float32)
-    return probes.slopes(payoffs_at, outputs, payoffs_at(outputs), 1e-3, far_pairs, np.random.default_rng(0))
+    return probes.slopes(payoffs_at, outputs, payoffs_at(outputs), 1e-3, far_weight, np.random.default_rng(0))
 
 
 def test_far_probes_leave_a_plateau_and_rest_at_a_lopsided_peak():
     def payoff(action):
         return np.maximum(np.minimum(action, -20.0 * action), -1.0)
 
-    assert not slopes_at(payoff, 0.2, far_pairs=0).any()
-    assert slopes_at(payoff, 0.2, far_pairs=1).mean() < -0.1
-    np.testing.assert_array_equal(slopes_at(payoff, 0.0, far_pairs=1), slopes_at(payoff, 0.0, far_pairs=0))
+    assert not slopes_at(payoff, 0.2, far_weight=0).any()
+    assert slopes_at(payoff, 0.2, far_weight=1).mean() < -0.1
+    np.testing.assert_array_equal(slopes_at(payoff, 0.0, far_weight=1), slopes_at(payoff, 0.0, far_weight=0))
 
 
 def test_slopes_ignore_the_unit_of_payoffs_and_lead_back_into_the_box():

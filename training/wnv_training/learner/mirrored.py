@@ -7,6 +7,7 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,9 +24,20 @@ from wnv_training.learner.soap import Soap
 from wnv_training.learner.storing import pack, unpack
 from wnv_training.learner.symmetric import SymmetricNetwork, layout_of
 
+
+class _Kind(NamedTuple):
+    """The settings for a role's place in the order of moves."""
+
+    hidden: tuple[int, ...]  # for a role that sees no parties
+    first_noise: float
+    last_noise: float
+    far_weight: float
+
+
+_LEADER = _Kind((64, 64, 64), 0.15, 0.004, 30.0)  # its best price often lies at a kink, beside a plateau
+_FOLLOWER = _Kind((32, 32), 0.1, 0.005, 0.0)
+_PEER = _Kind((64, 64), 0.1, 0.02, 2.0)  # in a market of one stage
 _RATE = 5e-3
-_NOISE = {"leader": (0.1, 0.002), "follower": (0.1, 0.005), "peer": (0.1, 0.02)}  # at the start and the end
-_HIDDEN = {"leader": (64, 64, 64), "follower": (32, 32), "peer": (64, 64)}
 _HIDDEN_FOR_A_PARTY = (32, 32, 32)
 _TABLES = 8  # batches of episodes that take turns, so that successive updates see different markets
 _VISITS = 2  # updates from each round
@@ -51,8 +63,8 @@ class _Learner:
         return self.forward(state)[1]
 
     def noise(self, progress: float) -> float:
-        """Return the size of near probes. A leader's ends lowest, as its best price often lies at a kink."""
-        first, last = _NOISE[self.kind]
+        """Return the size of near probes, at a point from 0 to 1 of the run."""
+        first, last = self.kind.first_noise, self.kind.last_noise
         return float(first * (last / first) ** progress)
 
     def learn(
@@ -69,7 +81,7 @@ class _Learner:
             played.actions[self.role],
             played.cleared[f"{self.role}.reward"],
             self.noise(progress),
-            0 if self.kind == "follower" else probes.FAR_PAIRS,
+            self.kind.far_weight,
             rng,
         )
         gradients = self.network.gradients(values, slopes.reshape(values[-1].shape))
@@ -86,8 +98,8 @@ class _Table:
     rounds_left: int
 
 
-def _kind(market: Market, role: str) -> str:
-    return "peer" if len(market.stages) == 1 else "follower" if role in market.stages[-1] else "leader"
+def _kind(market: Market, role: str) -> _Kind:
+    return _PEER if len(market.stages) == 1 else _FOLLOWER if role in market.stages[-1] else _LEADER
 
 
 def _rows(market: Market, plan: Plan, agents: int) -> int:
@@ -114,7 +126,7 @@ def _untrained(market: Market, roles: list[str], rows: int, rng: np.random.Gener
         networks[name] = (
             SymmetricNetwork.untrained_for(layout, sample, _HIDDEN_FOR_A_PARTY, rng)
             if layout
-            else Network.untrained(sample, _HIDDEN[_kind(market, name)], len(role.moves), rng)
+            else Network.untrained(sample, _kind(market, name).hidden, len(role.moves), rng)
         )
     return networks
 
