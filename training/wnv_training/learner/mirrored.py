@@ -28,17 +28,17 @@ from wnv_training.learner.symmetric import SymmetricNetwork, layout_of
 class _Kind(NamedTuple):
     """The settings for a role's place in the order of moves."""
 
-    hidden: tuple[int, ...]  # for a role that sees no parties
+    hidden: tuple[int, ...]
     first_noise: float
     last_noise: float
     far_weight: float
 
 
-_LEADER = _Kind((64, 64, 64), 0.15, 0.004, 30.0)  # its best price often lies at a kink, beside a plateau
+# A leader's best price often lies at a kink, beside a plateau.
+_LEADER = _Kind((48, 48, 48, 48), 0.15, 0.004, 30.0)
 _FOLLOWER = _Kind((32, 32), 0.1, 0.005, 0.0)
-_PEER = _Kind((64, 64), 0.1, 0.02, 2.0)  # in a market of one stage
+_BIDDER = _Kind((32, 32, 32), 0.1, 0.02, 2.0)  # moves last, but has no leader or chooses among parties
 _RATE = 5e-3
-_HIDDEN_FOR_A_PARTY = (32, 32, 32)
 _TABLES = 8  # batches of episodes that take turns, so that successive updates see different markets
 _VISITS = 2  # updates from each round
 _WILD_SHARE, _JITTER = 0.25, 0.1
@@ -99,7 +99,9 @@ class _Table:
 
 
 def _kind(market: Market, role: str) -> _Kind:
-    return _PEER if len(market.stages) == 1 else _FOLLOWER if role in market.stages[-1] else _LEADER
+    if role not in market.stages[-1]:
+        return _LEADER
+    return _BIDDER if len(market.stages) == 1 or layout_of(market.roles[role]) else _FOLLOWER
 
 
 def _rows(market: Market, plan: Plan, agents: int) -> int:
@@ -120,13 +122,13 @@ def _untrained(market: Market, roles: list[str], rows: int, rng: np.random.Gener
         rounds.append(Round.play(market, market.next_round(rounds[-1].cleared, rng), players))
     networks: dict[str, Network] = {}
     for name in roles:
-        role = market.roles[name]
+        role, hidden = market.roles[name], _kind(market, name).hidden
         seen = np.array([market.observe(played.states[market.stage_of[name]], name) for played in rounds])
         sample, layout = seen.reshape(-1, len(role.features)), layout_of(role)
         networks[name] = (
-            SymmetricNetwork.untrained_for(layout, sample, _HIDDEN_FOR_A_PARTY, rng)
+            SymmetricNetwork.untrained_for(layout, sample, hidden, rng)
             if layout
-            else Network.untrained(sample, _kind(market, name).hidden, len(role.moves), rng)
+            else Network.untrained(sample, hidden, len(role.moves), rng)
         )
     return networks
 

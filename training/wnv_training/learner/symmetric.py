@@ -122,7 +122,8 @@ class SymmetricNetwork(Network):
 
     def actor(self, features: tuple[str, ...]) -> Actor:
         columns, mixing = self.layout
-        parties, layers = len(columns), []
+        parties = len(columns)
+        layers: list[tuple[Array, Array]] = []
         for layer in self.layers:
             width = layers[-1][1].size // parties if layers else columns.shape[1]
             own, mean = layer[:width], layer[width : 2 * width] / parties

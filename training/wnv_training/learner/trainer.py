@@ -97,7 +97,7 @@ def _first_default(folder: Path) -> str | None:
 def _generators_kept() -> Iterator[None]:
     """Put back the global generators, which SB3 seeds and draws from."""
     python, numpy = random.getstate(), np.random.get_state()
-    gpus = range(torch.cuda.device_count()) if torch.cuda.is_initialized() else ()  # type: ignore[no-untyped-call]
+    gpus = range(torch.cuda.device_count()) if torch.cuda.is_initialized() else ()
     try:
         with torch.random.fork_rng(gpus):
             yield
