@@ -165,8 +165,13 @@ def moves_with_a_changed_rival(market, baseline):
             for key in {"capacity_bits", "capacities_bits"} & state.keys():  # of channels drawn ahead
                 weaker[key] = state[key] * np.where(np.arange(state[key].shape[-1]) == 3, 0.2, 1.0)
             batch.state = batch.market.refresh(state | weaker)
+            before, after = batch.market.owners(state), batch.market.owners(batch.state)
             for role, other in policy(observations).items():
-                changed |= set(np.array(batch.agents[role])[(other != actions[role]).any(axis=(0, 2))])
+                differs = (other != actions[role]).any(axis=2)
+                if role == "mvno":  # where users are matched anew, an MVNO's own may have changed too
+                    own = np.arange(differs.shape[1])
+                    differs &= ((before[..., None] == own) == (after[..., None] == own)).all(axis=1)
+                changed |= set(np.array(batch.agents[role])[differs.any(axis=0)])
             batch.state = state
         observations = batch.step(actions)[0]
     return changed - {batch.market.parties[-1]}
@@ -174,8 +179,8 @@ def moves_with_a_changed_rival(market, baseline):
 
 @pytest.mark.parametrize(("market", "baseline"), baselines(local_only=True))
 def test_local_baselines_ignore_a_rivals_secrets(market, baseline):
-    # As in the paper, the InP of stackelberg observes every MVNO's strength.
-    told = {"inp_0"} if (market, baseline) == ("stackelberg", "heuristic") else set()
+    # The InPs of stackelberg and trilevel observe a summary of every MVNO's users.
+    told = {"inp_0"} if baseline == "heuristic" and market in ("stackelberg", "trilevel") else set()
     assert moves_with_a_changed_rival(market, baseline) == told
 
 

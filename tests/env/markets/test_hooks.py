@@ -85,6 +85,6 @@ def test_the_figures_of_every_row_are_those_of_its_report(task):
                 assert values[row, index] == pytest.approx(reported(operator, name, mvno)), name
             party = market.parties.index(f"mvno_{index}")
             slots = (market.owners(cleared)[row] == party) & (cleared["users"][row] > 0)
-            for name in operator["users"][0] if users and operator.get("users") else ():
+            for name in operator["users"][0].keys() - {"user"} if users and operator.get("users") else ():
                 listed = sorted(user[name] for user in operator["users"])
                 assert sorted(users[name][row, slots]) == pytest.approx(listed), name

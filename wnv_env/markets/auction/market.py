@@ -225,9 +225,20 @@ class AuctionMarket(Market):
         self.run(state, tally, Cleared(*_cleared(state)), *terms, out)
         return out
 
+    def _sellers(self, state: State) -> dict[str, Array]:
+        sales = state["sales"]
+        sold = sales[:, :, SALE.channels].astype(np.int64)
+        return {
+            "reserve_price": state["reserves"],
+            "channels_sold": sold,
+            "unused_channels": self.channels - sold,
+            "revenue": sales[:, :, SALE.revenue],
+            "payoff": state["inp.reward"],
+        }
+
     def figures(self, state: State) -> Figures:
-        out, sales = self._tally(state), state["sales"]
-        counts, sold = out.mvno_counts, sales[:, :, SALE.channels].astype(np.int64)
+        out = self._tally(state)
+        counts = out.mvno_counts
         mvnos = {
             "host": state["hosts"],
             "inp": counts[MVNO_COUNTS.inp],
@@ -239,15 +250,9 @@ class AuctionMarket(Market):
             "payoff": state["mvno.reward"],
             "unused_quota": counts[MVNO_COUNTS.unused_quota],
         }
-        inps = {
-            "reserve_price": state["reserves"],
-            "channels_sold": sold,
-            "unused_channels": self.channels - sold,
-            "revenue": sales[:, :, SALE.revenue],
-            "payoff": state["inp.reward"],
-        }
         market = dict(zip(HEADS._fields + TOTALS._fields, (*out.heads, *out.totals), strict=True))
-        return Figures(market, {"inp": inps, "mvno": mvnos})
+        sellers = {"inp": self._sellers(state)} if "inp" in self.roles else {}
+        return Figures(market, sellers | {"mvno": mvnos})
 
     def user_figures(self, state: State) -> dict[str, Array]:
         out = self._tally(state)
@@ -257,7 +262,8 @@ class AuctionMarket(Market):
         state = take(state, np.array([0]))
         (market, agents), users = self.figures(state), self.user_figures(state)
         inps, operators = (
-            records({name: values[0] for name, values in agents[role].items()}) for role in ("inp", "mvno")
+            records({name: values[0] for name, values in own.items()})
+            for own in (self._sellers(state), agents["mvno"])
         )
         for index, operator in enumerate(operators):
             members = np.flatnonzero(state["owners"][0] == index)
