@@ -1,4 +1,4 @@
-"""The pages of the papers' markets must keep up with the code."""
+"""The markets' pages must keep up with the code."""
 
 import re
 from pathlib import Path
@@ -11,7 +11,7 @@ import wnv_baselines
 import wnv_env
 
 DOCS = Path(__file__).parents[1] / "docs"
-MARKETS = ["kelly", "auction", "stackelberg", "trilevel", "exchange"]
+MARKETS = ["kelly", "auction", "stackelberg", "trilevel", "exchange", "queues"]
 SECTIONS = [
     "Agents and stages",
     "Actions",
@@ -68,7 +68,8 @@ def json_keys(value):
 @pytest.mark.parametrize("market", MARKETS)
 def test_a_market_page_has_the_common_sections_and_its_figure(market):
     sections = page(market)
-    assert list(sections) == SECTIONS
+    without_paper = [*SECTIONS[:-2], "Results", "Limits", "Figure"]
+    assert list(sections) == (without_paper if market == "queues" else SECTIONS)
     assert f"(../images/{market}.png)" in sections["Figure"]
     assert (DOCS / "images" / f"{market}.png").is_file()
 

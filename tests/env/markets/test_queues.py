@@ -1,6 +1,7 @@
 """The rules of `queues`, against a plain list of packets and the laws of its traffic."""
 
 from collections import deque
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -177,10 +178,21 @@ def test_max_cycles_sets_the_horizon_and_meets_the_limits():
     assert env.batch.state["arrivals_bits"].shape == (1, 100, 4)
     with pytest.raises(InputError, match="`rounds`"):
         wnv_env.load_scenario("queues", rounds=10**7)
+    with pytest.raises(InputError, match="`deadline_rounds`"):
+        wnv_env.load_scenario("queues", rounds=10**5, operators=[{"users": 1, "deadline_rounds": 10**5}])
     batch = wnv_env.batch_env("queues", 1_000)
     with pytest.raises(InputError, match="`rounds`"):
         batch.rounds = 10**5
         batch.reset()
+
+
+def test_the_manuals_scenario_loads(tmp_path):
+    page = (Path(__file__).parents[3] / "docs" / "markets" / "queues.md").read_text("utf-8")
+    (tmp_path / "slices.toml").write_text(page.split("```toml")[1].split("```")[0])
+    assert [party.budget for party in wnv_env.load_scenario(tmp_path / "slices.toml").operators] == [
+        3.0,
+        None,
+    ]
 
 
 def test_the_bare_name_opens_varied():

@@ -214,6 +214,21 @@ def test_many_operators_are_grouped():
     assert len(scene.position_m) == 2000 and env.render().shape == SHAPE
 
 
+def test_frames_show_queues_and_all_that_has_expired():
+    env = started("queues", "rgb_array", seed=3)
+    advance(env, 20, "myopic")
+    table = wnv_baselines.trace("queues", "myopic", seed=3)["agents"]
+    queued, expired = (table[name].reshape(-1, 4)[:20] / 1e6 for name in ("queued_bits", "expired_bits"))
+    queued, expired = queued[-1], expired.sum(axis=0)
+    assert queued.max() > 0.1 and expired.max() > 0.1
+    text, pixels = plain(draw_text(env.renderer.scene())), env.render()
+    shown = np.array(re.findall(r"mvno_\d .*% +([\d.]+)\D +([\d.]+)", text), float)
+    assert shown == pytest.approx(np.column_stack([queued, expired]), rel=0.005, abs=0.005)
+    for amounts, left in ((queued, 400), (expired, 492)):
+        widths = [has_colour(pixels[:, left : left + 55], own).any(axis=0).sum() for own in COLOURS[:4]]
+        assert np.argmax(widths) == np.argmax(amounts) and max(widths) > 0
+
+
 def test_a_class_is_one_mark_and_unmatched_users_are_nobodys():
     scene = started("trilevel", "ansi").renderer.scene()
     assert scene.counts.tolist() == [group.users for group in scene.groups] == [1000, 1000]

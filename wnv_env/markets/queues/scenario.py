@@ -8,6 +8,7 @@ from wnv_env import limits
 from wnv_env.scenario import Dynamics, Hertz, Scenario, Users, ends, ranged
 
 Seconds = Annotated[float, Field(ge=1e-6, le=3_600.0)]
+_AGES_IN_A_CELL = 10
 
 
 class Slice(Users):
@@ -49,8 +50,9 @@ class QueuesScenario(Scenario):
     def _check_size(self) -> Self:
         if self.cells(1) <= limits.MAX_MARKET_CELLS < self.cells():
             raise ValueError(
-                f"an episode is drawn at once, and {self.rounds:,} `rounds` of these `users` need "
-                f"{self.cells():,} array cells, above the limit of {limits.MAX_MARKET_CELLS:,}: use fewer"
+                f"an episode is held at once, and {self.rounds:,} `rounds` of these `users` and "
+                f"`deadline_rounds` need {self.cells():,} array cells, above the limit of "
+                f"{limits.MAX_MARKET_CELLS:,}: use fewer"
             )
         super()._check_size()  # type: ignore[operator]
         return self
@@ -59,9 +61,10 @@ class QueuesScenario(Scenario):
         return list(self.operators)
 
     def cells(self, rounds: int | None = None) -> int:
-        """Count, beside the network, each user and each MVNO in every round of an episode."""
-        each_round = sum(party.slots() + 2 for party in self.operators)
-        return super().cells() + (rounds or self.rounds) * each_round
+        """Count, beside the network, each user and each queue in every round, as scoring keeps them all."""
+        rounds = rounds or self.rounds
+        queue = max(min(self.longest_deadline(), rounds) // _AGES_IN_A_CELL, 2)
+        return super().cells() + rounds * sum(party.slots() + queue for party in self.operators)
 
     def longest_deadline(self) -> int:
         """Return the most rounds that any slice's traffic may wait."""
