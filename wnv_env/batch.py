@@ -59,6 +59,7 @@ class BatchEnv:
         market: The rules. `market.roles[role]` names the features and maps actions to physical moves.
         agents: Each role's agents, in the order of the second axis of observations, actions and rewards.
         action_spaces: One agent's action space, by role.
+        action_shapes: The shape of a role's actions in `step`, by role.
         observation_spaces: One agent's observation space, by role.
         rounds: The length of an episode. It may be changed.
         round: How many rounds of this episode have cleared.
@@ -88,7 +89,7 @@ class BatchEnv:
         self.round = 0
         self.stage = 0
         self.truncated = False
-        self._shapes = {name: (self.num_envs, len(role.agents), len(role.moves)) for name, role in roles}
+        self.action_shapes = {name: (self.num_envs, len(role.agents), len(role.moves)) for name, role in roles}
 
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_process": None}
@@ -144,7 +145,7 @@ class BatchEnv:
         if self.advance(actions):
             rewards = {role: self.reward(role) for role in self.agents}
         else:
-            rewards = {role: np.zeros(shape[:2]) for role, shape in self._shapes.items()}
+            rewards = {role: np.zeros(shape[:2]) for role, shape in self.action_shapes.items()}
         return self.observations(), rewards, self.truncated
 
     def begin(self, seed: int | None = None) -> None:
@@ -178,7 +179,7 @@ class BatchEnv:
                 raise InputError(
                     f"The actions of role {role!r} ({', '.join(self.agents[role][:5])}) are missing."
                 )
-            checked[role] = as_actions(actions[role], self._shapes[role], role)
+            checked[role] = as_actions(actions[role], self.action_shapes[role], role)
         return self.commit(checked)
 
     def commit(self, actions: dict[str, Array]) -> bool:

@@ -103,6 +103,14 @@ def _to_actions(moves: Array, scales: Array, actions: Array) -> None:
             actions[row, entry] = to_action(moves[row, entry], scales, entry)
 
 
+@bare_kernel
+def _to_reachable(moves: Array, scales: Array, reachable: Array) -> None:
+    moves, reachable = moves.reshape(moves.size), reachable.reshape(moves.size)
+    for index in range(len(moves)):
+        entry = index % scales.shape[1]
+        reachable[index] = min(max(moves[index], scales[0, entry]), scales[1, entry])
+
+
 class Role:
     """Agents that share their spaces. Give `features` as a list of names, or as made by `columns`.
 
@@ -184,6 +192,12 @@ class Role:
         actions = np.empty(given.shape)
         _to_actions(given.reshape(-1, width), self.scales, actions.reshape(-1, width))
         return actions
+
+    def reachable(self, moves: Array) -> Array:
+        """Clip physical moves into the range that actions can reach."""
+        reachable = np.empty(moves.shape)
+        _to_reachable(np.ascontiguousarray(moves, float), self.scales, reachable)
+        return reachable
 
     def decode(self, actions: Array, threads: int = 1) -> tuple[Array, bool]:
         """Return the moves for a float array of actions, and whether any action is NaN."""

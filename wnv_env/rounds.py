@@ -1,7 +1,8 @@
 """The one way through a round, for the batch, for regret and for training, and its "what if"."""
 
 from collections.abc import Callable, Iterable, Mapping
-from typing import NamedTuple, TypeAlias
+from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 
@@ -22,7 +23,8 @@ def what_if(player: Player) -> Player:
     return getattr(player, "what_if", player)
 
 
-class Round(NamedTuple):
+@dataclass(slots=True, eq=False)
+class Round:
     """A round, as far as it has been played. It never changes: a step returns another `Round`.
 
     Attributes:

@@ -9,7 +9,7 @@ import numpy as np
 
 from wnv_env import limits, registry
 from wnv_env.arrays import Array
-from wnv_env.batch import BatchEnv, whole_number
+from wnv_env.batch import BatchEnv, as_actions, whole_number
 from wnv_env.errors import InputError
 from wnv_env.rendering import ReferencePrices
 from wnv_env.rounds import OPPONENTS, Player, Round, what_if
@@ -48,7 +48,7 @@ class Seats:
         batch.require_episode()
         before = batch.state, batch.stage, batch.played
         try:
-            while not batch.advance(self._moves(actions)):
+            while not batch.commit(self._moves(actions)):
                 pass
         except BaseException:  # a later stage's policy has failed: take the round's moves back
             batch.state, batch.stage, batch.played = before
@@ -59,21 +59,22 @@ class Seats:
 
     def _moves(self, own: Array | None = None) -> dict[str, Array]:
         """Return the actions of this stage's movers, with `own` in the seats."""
-        state, moves = self.batch.state, {}
-        for mover in self.batch.movers:
+        batch, moves = self.batch, {}
+        for mover in batch.market.stages[batch.stage]:
             if mover != self.role or own is None:
-                moves[mover] = self.others[mover](state)
+                given = self.others[mover](batch.state)
             elif self._has_rivals:
-                moves[mover] = self.others[mover](state).astype(np.float64)
-                moves[mover][:, self.agent] = own
+                given = self.others[mover](batch.state).astype(np.float64)
+                given[:, self.agent] = own
             else:
-                moves[mover] = own if self.agent is None else own[:, None]
+                given = own if self.agent is None else own[:, None]
+            moves[mover] = as_actions(given, batch.action_shapes[mover], mover)
         return moves
 
     def _await_turn(self) -> Array:
         batch, market = self.batch, self.batch.market
         while batch.stage < self._stage and not batch.truncated:
-            batch.advance(self._moves())
+            batch.commit(self._moves())
         state = batch.state
         if batch.truncated:  # a learner bootstraps from the last observation, so that too shows earlier moves
             beyond = Round.open(market, state)

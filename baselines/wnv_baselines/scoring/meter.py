@@ -92,9 +92,9 @@ class Meter:
 
     def info(self, role: str, row: int, agent: int, has_cleared: bool = True) -> dict[str, float]:
         """Return one agent's figures for the latest round, or zeros."""
+        info = self._names[role].copy()
         if self._latest is None or not has_cleared:
-            return dict.fromkeys(self._names[role], 0.0)
-        info = dict.fromkeys(self._names[role], 0.0)
+            return info
         for name, values in self._whole.items():
             info[name] = float(values.item(row))
         for name, values in self._figures[role].items():
@@ -117,14 +117,14 @@ class Meter:
         self._whole = {"welfare": measures.welfare, "revenue": measures.revenue, **figures.market}
         return {role: self._describer.agents(role, cleared, measures, figures) for role in self.tally.scored}
 
-    def _figure_names(self) -> dict[str, list[str]]:
+    def _figure_names(self) -> dict[str, dict[str, float]]:
         """Play a round aside, since infos need all their keys before any round has cleared."""
         market = self.market
         players = {role: RandomPlayer(market, role) for role in market.roles}
         cleared = Round.play(market, market.start(1, np.random.default_rng(0)), players).cleared
         common = "payoff", "payment", "share", "regret", "turnover"
         described = self._describe(cleared, market.measures(cleared))
-        return {role: list(dict.fromkeys([*common, *self._whole, *own])) for role, own in described.items()}
+        return {role: dict.fromkeys([*common, *self._whole, *own], 0.0) for role, own in described.items()}
 
     def _warn(self, *messages: str) -> None:
         for message in () if self._has_warned else messages:

@@ -50,18 +50,24 @@ class Regrets:
         for role, followers in self._followers.items():
             if any(follower not in players for follower in followers):
                 self._give_up(role, 'You play its followers too, so they cannot be asked "what if"')
+        # Against the reference's followers a sole leader's best move is the reference's.
+        self._is_solved = self._sole_leader in scored and all(
+            getattr(players.get(later), "strategy", None) is self.reference[later].strategy
+            for later in self._followers[stages[0][0]]
+        )
+        self._solved_payoffs: Array | None = None
         self._previous: tuple[State, dict[str, Gains]] | None = None
         self._found: dict[tuple[str, int], Array] = {}
 
     def __call__(self, played: Round, index: int, reference: Callable[[], State]) -> dict[str, Gains]:
         """Return the regrets in round `index`. `reference()` gives it as the reference would clear it."""
         if index == 0:
-            self._previous, self._found = None, {}
+            self._previous, self._found, self._solved_payoffs = None, {}, None
         if self._previous is not None and same_round(played.cleared, self._previous[0]):
             return self._previous[1]
         gains = {role: self._gains(played, role, reference) for role in self.scored}
-        remembers = any(getattr(player, "has_memory", False) for player in self.players.values())
-        if self._found and not remembers:  # a search is worth sparing when the round repeats
+        # A search is worth sparing when the round repeats.
+        if self._found and not any(getattr(own, "has_memory", False) for own in self.players.values()):
             self._previous = played.cleared, gains
         return gains
 
@@ -75,7 +81,10 @@ class Regrets:
         own = self.market.roles[role]
         payoffs = played.cleared[own.reward_key]
         if self._followers[role]:
-            best = payoffs if role in self.notes else self._search(played, role)
+            if role == self._sole_leader and self._is_solved:
+                best = self._confirm(played, role)
+            else:
+                best = payoffs if role in self.notes else self._search(played, role)
             is_held = role == self._sole_leader or role in self.notes
             ideal = reference()[own.reward_key] if is_held else None
         else:
@@ -86,21 +95,26 @@ class Regrets:
         return Gains(unilateral, unilateral if ideal is None else np.maximum(unilateral, ideal - payoffs))
 
     def _respond(self, played: Round, role: str, moves: Array) -> Array:
-        return played.payoffs_alone(role, self.market.roles[role].to_actions(moves), {}, self.scored[role])
+        own = self.market.roles[role]
+        payoffs = self.market.payoffs_alone(played.cleared, role, own.reachable(moves))
+        if payoffs is None:
+            return played.payoffs_alone(role, own.to_actions(moves), {}, self.scored[role])
+        return payoffs
+
+    def _confirm(self, played: Round, role: str) -> Array:
+        """Return the best payoffs at and around the reference's move. A still episode needs this once."""
+        if self._solved_payoffs is None or self.market.network.changes or not self.market.is_memoryless:
+            solved = self.reference[role](played.states[0])[:, 0]
+            found = search.check(_many_at_once(played, role, 0, self.players), solved)
+            self._solved_payoffs = found.payoffs[:, None]
+        return self._solved_payoffs
 
     def _search(self, played: Round, role: str) -> Array:
         """Return the best payoffs that a search finds, or those played if followers cannot be relied on."""
         payoffs = played.cleared[self.market.roles[role].reward_key]
         followers: dict[str, Any] = {later: self.players[later] for later in self._followers[role]}
         may_vary = [later for later, player in followers.items() if getattr(player, "may_vary", False)]
-        # Against the reference's followers a sole leader's best move is the reference's.
-        is_brief = any(getattr(player, "is_slow", False) for player in followers.values()) or (
-            role == self._sole_leader
-            and all(
-                getattr(own, "strategy", None) is self.reference[later].strategy
-                for later, own in followers.items()
-            )
-        )
+        is_brief = any(getattr(player, "is_slow", False) for player in followers.values())
         best, varies = payoffs.copy(), any(self._answers_otherwise(played, later) for later in may_vary)
         solved = self.reference[role](played.states[self.market.stage_of[role]])
         for agent in () if varies else self.scored[role]:

@@ -102,9 +102,8 @@ class Tally:
             for name in services[0].get(role, ()):
                 above, below = zip(*(service[role][name] for service in services), strict=True)
                 figures |= {f"{role}.above.{name}": np.array(above), f"{role}.below.{name}": np.array(below)}
-        is_settled = np.array([entry.is_settled for entry in held])
-        figures |= settling | {f"{name}.settled": values[is_settled] for name, values in settling.items()}
-        self._totals = {
-            name: values.sum(axis=0) + self._totals.get(name, 0.0) for name, values in figures.items()
-        }
+        unsettled = sum(not entry.is_settled for entry in held)  # they come first
+        figures |= settling | {f"{name}.settled": values[unsettled:] for name, values in settling.items()}
+        sums = {name: np.add.reduce(values) for name, values in figures.items()}
+        self._totals = {name: own + sums[name] for name, own in self._totals.items()} or sums
         return self._totals
