@@ -30,7 +30,7 @@ test-compat: .venv-compat/.installed
 # Every dependency at the lower bound that pyproject.toml states. Those versions need Python 3.11.
 test-oldest: .venv-oldest/.installed
 	$(RUN) -m pytest $(PYTEST_ARGS) tests/env/numerics/test_caching.py tests/env/tasks tests/test_cases.py \
-		tests/test_playthroughs.py tests/test_stored.py tests/baselines/test_heuristics.py \
+		tests/test_playthroughs.py tests/test_stored.py tests/baselines/markets/test_heuristics.py \
 		tests/training/cli/test_cli.py tests/training/bench
 
 docs: .venv-docs/.installed

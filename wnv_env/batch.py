@@ -89,7 +89,9 @@ class BatchEnv:
         self.round = 0
         self.stage = 0
         self.truncated = False
-        self.action_shapes = {name: (self.num_envs, len(role.agents), len(role.moves)) for name, role in roles}
+        self.action_shapes = {
+            name: (self.num_envs, len(role.agents), len(role.moves)) for name, role in roles
+        }
 
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_process": None}

@@ -31,6 +31,7 @@ class ObservingPlayer:
     ) -> None:
         self.market, self.role, self.function, self.agent = market, role, function, agent
         self.may_vary = not isinstance(function, Actor)
+        self._takes_any_batch = not self.may_vary
         self._who = f"the policy for {role if agent is None else market.roles[role].agents[agent]}"
         self._rows = self._seen = self._far = 0
 
@@ -46,7 +47,7 @@ class ObservingPlayer:
         """Answer about a state that never came about, which may hold the real batch several times over."""
         observations = self._observe(state)
         times, rest = divmod(len(observations), self._rows or len(observations))
-        if not self.may_vary or times == 1 or rest:
+        if self._takes_any_batch or times == 1 or rest:
             return self._answer(observations, state, is_real=False)
         # A user's function gets batches of one shape and one order, whoever asks.
         return np.concatenate([self._answer(part, state, False) for part in np.split(observations, times)])
@@ -89,6 +90,7 @@ class ModelPlayer(ObservingPlayer):
     ) -> None:
         super().__init__(market, role, model.predict, agent)
         self.grid, self.has_memory = grid, False
+        self._takes_any_batch = str(getattr(model.predict, "__module__", "")).startswith("stable_baselines3.")
         self.normaliser = getattr(model, "get_vec_normalize_env", lambda: None)()
         parameters = inspect.signature(model.predict).parameters.values()
         takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters)
@@ -107,6 +109,8 @@ class ModelPlayer(ObservingPlayer):
 
     def _ask(self, observations: Array, state: State, is_real: bool) -> Any:
         memory = self._memory(state)
+        if memory is not None and self._takes_any_batch:  # SB3 keeps arrays of (layers, batch, units)
+            memory = tuple(np.tile(part, (1, len(observations) // part.shape[1], 1)) for part in memory)
         if self.normaliser is not None:
             observations = self.normaliser.normalize_obs(observations)
         options = {

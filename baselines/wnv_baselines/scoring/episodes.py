@@ -4,7 +4,6 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
-from gymnasium.vector import AsyncVectorEnv
 
 from wnv_baselines.scoring.regret import Scored
 from wnv_baselines.scoring.scores import Evaluation, score
@@ -56,7 +55,7 @@ def _logs(env: Any) -> Iterator[EpisodeLog | None]:
         kinds = {kind.__name__ for kind in type(layer).__mro__}
         if isinstance(layer, View):
             yield layer.episode_log()
-        elif isinstance(layer, AsyncVectorEnv):
+        elif kinds & {"AsyncVectorEnv", "AsyncPettingZooVecEnv"}:  # Gymnasium's and AgileRL's
             yield from layer.call("episode_log")
         elif "SubprocVecEnv" in kinds and layer.has_attr("episode_log"):
             yield from layer.env_method("episode_log")

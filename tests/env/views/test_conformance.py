@@ -6,6 +6,7 @@ from functools import partial
 from types import SimpleNamespace
 
 import gymnasium
+import numpy as np
 import pettingzoo
 import pytest
 from gymnasium.utils.env_checker import check_env
@@ -20,6 +21,7 @@ from pettingzoo.test import (
 from pettingzoo.utils import aec_to_parallel, parallel_to_aec
 from stable_baselines3.common.env_checker import check_env as sb3_check_env
 
+import wnv_baselines
 import wnv_env
 from wnv_env import registry
 from wnv_env.tasks import load_market
@@ -127,3 +129,18 @@ def test_import_loads_no_heavy_library():
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
     assert "wnv_env" in loaded.split()
     assert not {"torch", "matplotlib", "wnv_baselines", "wnv_training"} & set(loaded.split())
+
+
+@pytest.mark.extra("compat")
+def test_agilerls_workers_are_scored():
+    from agilerl.vector.pz_async_vec_env import AsyncPettingZooVecEnv
+
+    env = AsyncPettingZooVecEnv([lambda: wnv_env.parallel_env("kelly/classic", metrics=True, rounds=1)] * 2)
+    try:
+        env.reset(seed=0)
+        rewards = env.step({agent: np.zeros((2, 1), np.float32) for agent in env.possible_agents})[1]
+        scores = wnv_baselines.score_episodes(env)
+    finally:
+        env.close()
+    assert scores.episodes == 2
+    assert scores.agents["mvno_0"]["payoff"] == pytest.approx(np.mean(rewards["mvno_0"]))

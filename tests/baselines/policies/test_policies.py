@@ -1,6 +1,8 @@
 """Every kind of policy is scored rightly, or gets a message that names the cause."""
 
 import warnings
+from functools import partial
+from types import SimpleNamespace
 
 import gymnasium
 import numpy as np
@@ -108,14 +110,35 @@ def test_an_attached_normaliser_is_applied_and_a_lost_one_is_missed(tmp_path):
         )
 
 
-@pytest.mark.extra("dev")
-def test_a_recurrent_model_keeps_its_memory():
+def recurrent():
     from sb3_contrib import RecurrentPPO
 
-    model = ppo(DummyVecEnv([seat]), RecurrentPPO, "MlpLstmPolicy")
-    forgetful = own_regret(lambda observations: model.predict(observations, deterministic=True)[0])
+    small = partial(RecurrentPPO, policy_kwargs={"lstm_hidden_size": 16})
+    return ppo(DummyVecEnv([seat]), small, "MlpLstmPolicy")
+
+
+@pytest.mark.extra("dev")
+def test_a_recurrent_model_keeps_its_memory():
+    model = recurrent()
+
+    def forgetful(observations, *_, **options):
+        return model.predict(observations, **options)
+
     assert own_regret(model) == pytest.approx(score_by_play(model, model.get_env()), rel=1e-4)
-    assert own_regret(model) != pytest.approx(forgetful, rel=0.01)
+    assert own_regret(model) != pytest.approx(
+        score_by_play(SimpleNamespace(predict=forgetful), model.get_env()), rel=0.01
+    )
+
+
+@pytest.mark.extra("dev")
+def test_a_recurrent_model_answers_many_what_ifs_at_once_as_it_does_one_by_one():
+    model = recurrent()
+    unknown = SimpleNamespace(predict=lambda observations, **options: model.predict(observations, **options))
+    at_once, one_by_one = (
+        evaluate(TASK, {"mvno": own}, 2, rounds=2).roles["inp"]["nash_conv"] for own in (model, unknown)
+    )
+    assert at_once == pytest.approx(one_by_one, rel=1e-3)
+    assert at_once > 0.0
 
 
 class Summing:
