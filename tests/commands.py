@@ -10,7 +10,7 @@ from contextlib import chdir, contextmanager, redirect_stderr, redirect_stdout
 from pathlib import Path
 from unittest import mock
 
-from wnv_training.cli.app import run
+from wnv_training.cli.commands import run
 
 WNV = [sys.executable, "-m", "wnv_training"]
 

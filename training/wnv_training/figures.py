@@ -1,6 +1,7 @@
 """Write a measured figure with its interval, the same way in the terminal and in the report."""
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -9,7 +10,7 @@ from wnv_baselines.scoring.scores import REGRETS
 from wnv_env import Scenario
 from wnv_env.tasks import load_market
 
-_FRACTIONS = {"regret", "settled_regret", "nash_conv", "welfare_lost", "utilisation"}
+_FRACTIONS = {"regret", "settled_regret", "nash_conv", "welfare_lost", "utilisation", "delivered_in_time"}
 _NEGLIGIBLE = 5e-6
 
 IN_HINDSIGHT = (
@@ -52,7 +53,7 @@ def figure(figures: Mapping[str, Any], name: str) -> str:
 
 def title_of(name: str) -> str:
     """Return the heading of a figure."""
-    return TITLES.get(name, name.replace("_", " "))
+    return TITLES.get(name, re.sub(r" (rounds|s|hz|bits)$", r" (\1)", name.replace("_", " ")))
 
 
 def service_names(agents: Mapping[str, Any]) -> list[str]:

@@ -14,6 +14,17 @@ from typing import Any
 from wnv_env import InputError
 from wnv_env.errors import suggest
 
+_loaded_files: set[str] = set()
+
+
+def blame(error: BaseException) -> str:
+    """Return where and how a user's policy failed, or nothing if the error did not pass through one."""
+    own = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.filename in _loaded_files]
+    if not own:
+        return ""
+    place = f"{own[-1].filename}, line {own[-1].lineno}, in {own[-1].name}"
+    return f"the policy failed at {place}. {type(error).__name__}: {error}"
+
 
 @dataclass(frozen=True)
 class OwnPolicy:
@@ -95,4 +106,5 @@ class OwnPolicy:
             sys.path.remove(self.folder)
         if Path(self.folder, f"{self.module}.py").is_file() and not self._is_from_folder(module):
             raise self._error(f"another module is named {self.module!r} already. Rename {self.module}.py.")
+        _loaded_files.add(getattr(module, "__file__", None) or "")
         return module

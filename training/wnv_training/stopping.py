@@ -40,6 +40,7 @@ def _watch(receiver: socket.socket) -> None:
     while signal.SIGINT not in receiver.recv(64):
         pass
     try:
+        threading.Timer(3 * _PATIENCE_S, os._exit, [INTERRUPTED]).start()  # a full pipe blocks the last words
         undisturbed.acquire(timeout=_PATIENCE_S)
         workers = multiprocessing.active_children()
         for worker in workers:
@@ -47,12 +48,12 @@ def _watch(receiver: socket.socket) -> None:
         for draft in list(drafts):
             with suppress(OSError):
                 draft.unlink()
+        deadline = time.monotonic() + _PATIENCE_S
+        for worker in workers:
+            worker.join(max(deadline - time.monotonic(), 0.0))
         with suppress(OSError):
             os.write(2, f"{_RESTORE_TERMINAL * os.isatty(2)}Stopped.\n".encode())
             if os.isatty(1):
                 os.write(1, _RESTORE_TERMINAL.encode())
-        deadline = time.monotonic() + _PATIENCE_S
-        for worker in workers:
-            worker.join(max(deadline - time.monotonic(), 0.0))
     finally:
         os._exit(INTERRUPTED)

@@ -88,7 +88,7 @@ class Fingerprint:
             self._write(value.__name__)
         elif isinstance(value, np.ufunc) or (_is_library(home) and hasattr(value, "__name__")):
             self._write(home, value.__name__)
-        elif isinstance(value, FunctionType):  # Numba has its implementation elsewhere, as a rule next to it
+        elif isinstance(value, FunctionType):  # Numba has its implementation elsewhere, usually next to it
             self._add(_source(value))
             self._add_function(value)
         elif isinstance(value, numba.core.extending._Intrinsic):

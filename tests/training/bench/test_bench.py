@@ -1,6 +1,7 @@
 import csv
 import json
 import os
+import re
 import shutil
 import signal
 import socket
@@ -116,6 +117,14 @@ def test_regret_in_hindsight_is_said_to_be_so_wherever_it_is_shown(bench, tmp_pa
         assert IN_HINDSIGHT in text
         assert "heuristic" in text
     assert IN_HINDSIGHT not in bench[1]
+    (row,) = (row for row in csv.DictReader(files[1].splitlines()) if row["policy"] == "heuristic")
+    agents = wnv_baselines.evaluate("queues/varied", "heuristic", 2, rounds=6).agents
+    delays = [row.get(f"{agent}_mean_delay_rounds", "") for agent in agents]
+    assert any(delays)
+    assert [float(delay) if delay else None for delay in delays] == [
+        own["mean_delay_rounds"] for own in agents.values()
+    ]
+    assert "Service: delivered in time" in files[0]
     (record,) = tmp_path.glob("runs/*/run.json")
     assert json.loads(record.read_text())["gamma"] > 0.9
 
@@ -181,6 +190,10 @@ def test_damaged_jobs_are_done_again_and_a_damaged_model_is_named(bench, without
         "0-kelly-classic-baselines": lambda data: data[: len(data) // 2],
         f"0-kelly-classic-{ALGO}-0": lambda data: b"",
         f"1-exchange-varied-{ALGO}-1": lambda data: data.replace(b'"curve"', b'"other"'),
+        f"1-exchange-varied-{ALGO}-0": lambda data: re.sub(rb'"revenue": \d[^,]*', b'"revenue": NaN', data),
+        "1-exchange-varied-baselines": lambda data: re.sub(
+            rb'"fairness": \d[^,]*', b'"fairness": "n/a"', data
+        ),
     }
     for name, damage in damages.items():
         path = folder / "jobs" / f"{name}.json"
@@ -188,7 +201,9 @@ def test_damaged_jobs_are_done_again_and_a_damaged_model_is_named(bench, without
     model = folder / "runs" / f"0-kelly-classic-{ALGO}-1" / "mvno.zip"
     model.write_bytes(model.read_bytes()[:1000])
     with jobs_in_this_process() as ran:
-        assert f"{model}: this model is damaged" in wnv(*BENCH, "--out", folder).stderr
+        said = wnv(*BENCH, "--out", folder).stderr
+    assert f"{model}: this model is damaged" in said
+    assert all(f"{name}.json is damaged" in said for name in damages)
     assert {job.name for job in ran} == damages.keys()
     assert results(folder) == results(bench[0])
 
@@ -233,8 +248,9 @@ def test_a_cluster_that_is_late_and_loses_a_worker_gives_the_same_results(bench,
         with start_wnv(*BENCH, "--out", folder, "--scheduler", address, stderr=subprocess.PIPE) as process:
             assert any(b"Waiting for a Dask worker" in line for line in process.stderr)
             cluster.scale(1)
+            nanny = wait_for(lambda: cluster.workers.get(0), process)
             busy = wait_for(lambda: [name for name, jobs in client.processing().items() if jobs], process)[0]
-            os.kill(cluster.workers[0].pid, signal.SIGKILL)
+            os.kill(nanny.pid, signal.SIGKILL)
             assert b"Traceback" not in process.stderr.read()
         assert process.returncode == 0
         assert busy not in client.nthreads()

@@ -63,6 +63,26 @@ def test_eval_agrees_with_evaluate():
         assert float(line.split()[1].rstrip("%")) == pytest.approx(100 * figures["settled_regret"], rel=0.01)
 
 
+def test_eval_prints_each_agents_service():
+    task = "eval", "queues/varied", "--baseline", "constant", "--episodes", 2, "--set", "rounds=24"
+    (scores,) = wnv_json(*task)
+    service = wnv(*task).stdout.partition("Service")[2]
+    assert "mean delay (rounds)" in service
+    for agent, figures in scores["agents"].items():
+        (line,) = (line for line in service.splitlines() if line.strip().startswith(agent))
+        assert float(line.split()[1].rstrip("%")) == pytest.approx(
+            100 * figures["delivered_in_time"], rel=0.01
+        )
+
+
+@pytest.mark.parametrize("command", [["solve"], ["eval", "--episodes", 2]])
+def test_figures_without_meaning_come_with_a_note_and_a_warning(command):
+    done = wnv(*command, "stackelberg", "--set", "tx_power_dbm=-100", "--set", "noise_dbm_per_hz=-50")
+    assert "Note: " in done.stdout
+    assert "hardly trades" in done.stdout
+    assert "hardly trades" in done.stderr
+
+
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [
@@ -80,9 +100,10 @@ def test_eval_agrees_with_evaluate():
         (["eval", "kelly", "--episodes", "0"], ["episodes"]),
         (["eval", "kelly", "--run", "."], ["not a run folder"]),
         (["bench", "kelly", "--algo", "dqn"], ["'dqn'", "ppo"]),
+        (["bench", "kelly/dynamic", "--set", "operators.users=100000"], ["GB", "fewer users"]),
         (["bench", "kelly", "--seeds", "0"], ["seeds"]),
         (["bench", "kelly", "--algo", "none", "--seeds", "2"], ["none", "--seeds"]),
-        (["bench", "kelly", "--workers", "2", "--scheduler", "tcp://127.0.0.1:1"], ["--workers"]),
+        (["bench", "kelly", "--workers", "2", "--scheduler", "no-such-protocol://"], ["--workers"]),
         (["reproduce", "kely"], ["'kely'"]),
         (["play", "kelly", "--out", "film.mp4"], [".gif"]),
     ],

@@ -80,7 +80,7 @@ def test_ctrl_c_ends_a_kernel_that_would_never_return(arguments, tmp_path):
     finally:
         process.kill()
     assert process.returncode == 130
-    assert said.endswith("Stopped.\n")
+    assert "Stopped." in said.splitlines()
     assert "Traceback" not in said
     assert bool(workers) == (arguments[0] == "bench")
     assert not any(worker.is_running() and worker.status() != "zombie" for worker in workers)

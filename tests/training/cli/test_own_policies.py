@@ -33,6 +33,10 @@ def sampling(observations):
     return np.random.uniform(-1.0, 1.0, (len(observations), 1))
 
 
+def faulty(observations):
+    return observations[:, 1000]
+
+
 class Agent:
     pass
 
@@ -130,6 +134,8 @@ def test_a_trace_never_replaces_a_users_file(home):
         (["eval", "--policy", "mine:nothing"], ["None"]),
         (["eval", "--policy", "mine:number"], ["3"]),
         (["eval", "--policy", "broken:bid"], ["broken.py, line 2", "a_library_that_is_absent"]),
+        (["eval", "--policy", "mine:faulty"], ["mine.py, line", "in faulty", "IndexError"]),
+        (["bench", "--policy", "a=mine:faulty"], ["mine.py, line", "in faulty", "IndexError"]),
         (["eval", "--policy", "json:policy"], ["Rename json.py"]),
         (["eval", "--policy", "mine:bid", "--run", "."], ["not both"]),
         (["eval", "--policy", "mine:bid", "--baseline", "constant"], ["every role"]),

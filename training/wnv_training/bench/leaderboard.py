@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from wnv_baselines.scoring.scores import REGRETS, estimate
-from wnv_training.figures import IN_HINDSIGHT
+from wnv_training.figures import IN_HINDSIGHT, service_names
 
 _OLD_SCORE = (
     "Scored by an earlier wnv-env, which could find less of a leader's regret. "
@@ -30,6 +30,21 @@ def _over_seeds(scores: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
         for name, (_, interval) in estimates.items()
     }
     return {name: mean for name, (mean, _) in estimates.items()} | {"ci95": intervals}
+
+
+def _service(scores: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
+    """Return those figures of each agent that only its market has, and that every seed has a value for."""
+    service = {}
+    for agent in scores[0].get("agents", ()):
+        seeds = [score["agents"][agent] for score in scores]
+        known = [
+            name for name in service_names({agent: seeds[0]}) if all(own[name] is not None for own in seeds)
+        ]
+        if known:
+            service[agent] = _over_seeds(
+                [own | {"ci95": {name: own["ci95"][name] for name in known}} for own in seeds]
+            )
+    return service
 
 
 def _kind(job: Mapping[str, Any], score: Mapping[str, Any]) -> str:
@@ -65,6 +80,7 @@ def leaderboard(jobs: Sequence[Mapping[str, Any]], hindsight: Collection[str]) -
             "roles": {
                 role: _over_seeds([score["roles"][role] for score in scores]) for role in scores[0]["roles"]
             },
+            "service": _service(scores),
             "in_hindsight": task in hindsight,
             "notes": _notes(kind, scores, task in hindsight),
         }
@@ -80,7 +96,7 @@ def flat_rows(rows: Sequence[Mapping[str, Any]]) -> Iterator[dict[str, Any]]:
         flat = {key: row[key] for key in ("task", "policy", "kind", "seeds", "interval_over")}
         for prefix, figures in [
             ("", row),
-            *((f"{role}_", figures) for role, figures in row["roles"].items()),
+            *((f"{role}_", figures) for role, figures in (row["roles"] | row["service"]).items()),
         ]:
             for name, interval in figures["ci95"].items():
                 low, high = interval or (None, None)

@@ -14,6 +14,7 @@ from wnv_baselines.runs import read_json
 from wnv_env import InputError, Scenario, list_tasks
 from wnv_env.tasks import load_market
 from wnv_training.bench.entrants import Entrant
+from wnv_training.bench.job_files import read_job
 from wnv_training.bench.jobs import Job
 from wnv_training.learner.plan import DEFAULT_ALGO, make_plan
 
@@ -53,27 +54,6 @@ def default_algos(out: Path) -> list[str]:
     return [_FIRST_ALGO]
 
 
-def job_path(out: Path, name: str) -> Path:
-    """Return the file of a finished job."""
-    return out / "jobs" / f"{name}.json"
-
-
-def _read(path: Path, *keys: str) -> dict[str, Any] | None:
-    """Return a job's file, or None if it is absent or damaged."""
-    try:
-        result = read_json(path, "task", "algo", "scores", *keys)
-        is_whole = all({"ci95", "roles", "settled_regret"} <= own.keys() for own in result["scores"].values())
-    except (InputError, AttributeError):
-        return None
-    return result if is_whole and result["scores"] else None
-
-
-def stored_result(job: Job, out: Path) -> dict[str, Any] | None:
-    """Return what a job has left in the folder, or None if it is still to be done."""
-    result = _read(job_path(out, job.name), *(("curve", "prices") if job.algo else ()))
-    return result if result and result.get("fingerprint") == job.fingerprint else None
-
-
 def _slug(text: str) -> str:
     return re.sub(r"[^A-Za-z0-9_]+", "-", text)[-40:].strip("-")
 
@@ -87,7 +67,8 @@ def _baseline_jobs(base: Job, out: Path) -> Iterator[Job]:
     """Yield the stored jobs of a task's baselines, and one more for any baselines that those lack."""
     names = (f"{base.name}-baselines{f'-{number}' * (number > 1)}" for number in count(1))
     paths = sorted((out / "jobs").glob(f"{base.name}-baselines*.json"))
-    stored = {path.stem: tuple(result["scores"]) for path in paths if (result := _read(path))}
+    results = {path.stem: read_job(replace(base, name=path.stem), out) for path in paths}
+    stored = {name: tuple(result["scores"]) for name, result in results.items() if result}
     yield from (replace(base, name=name, baselines=own) for name, own in stored.items())
     scored = {name for own in stored.values() for name in own}
     if missing := tuple(name for name in list_baselines(base.scenario.market) if name not in scored):
@@ -96,22 +77,22 @@ def _baseline_jobs(base: Job, out: Path) -> Iterator[Job]:
 
 def plan_jobs(
     scenarios: Mapping[str, Scenario],
-    record: Mapping[str, Any],
+    settings: Mapping[str, Any],
     entrants: Mapping[str, Sequence[tuple[Entrant, str]]],
     out: Path,
 ) -> list[Job]:
     """Return all jobs, task by task. `entrants` has each task's own policies, with their fingerprints."""
     jobs: list[Job] = []
     for index, (task, scenario) in enumerate(scenarios.items()):
-        base = Job(task_stem(index, task), task, scenario, record["episodes"])
+        base = Job(task_stem(index, task), task, scenario, settings["episodes"])
         jobs += _baseline_jobs(base, out)
         for entrant, fingerprint in entrants[task]:
             tag = hashlib.sha256(entrant.label.encode()).hexdigest()[:8]  # labels may differ only in case
             name = f"{base.name}-policy-{_slug(entrant.label)}-{tag}"
             jobs.append(replace(base, name=name, entrant=entrant, fingerprint=fingerprint))
-        learner = replace(base, steps=record["steps"])
-        for algo in record["algos"]:
-            for seed in range(record["seeds"]):
+        learner = replace(base, steps=settings["steps"])
+        for algo in settings["algos"]:
+            for seed in range(settings["seeds"]):
                 name = f"{base.name}-{algo}-{seed}"
                 jobs.append(replace(learner, name=name, algo=algo, seed=seed, folder=out / "runs" / name))
     return jobs

@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import EngFormatter, FuncFormatter
+from matplotlib.ticker import EngFormatter, FuncFormatter, LogLocator
 
 from wnv_baselines.pictures import picture_files
 from wnv_baselines.scoring.scores import estimate
@@ -26,6 +26,7 @@ Rows = Sequence[Mapping[str, Any]]
 def _files(figure: Figure) -> dict[str, bytes]:
     for axes in figure.axes:
         axes.spines[["top", "right"]].set_visible(False)
+        axes.set_axisbelow(True)
     # A label in a script that the font lacks is still right in the tables.
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
@@ -102,7 +103,10 @@ def _draw_curves(axes: Axes, by_algo: Mapping[str, Rows], in_hindsight: bool) ->
             axes.plot(steps, regrets, color=colour, linewidth=0.5, alpha=0.6)
     axes.legend(frameon=False, fontsize=8)
     axes.set(yscale="log", xlabel="training steps (actions)", ylabel=_regret_label(in_hindsight))
-    axes.set_ylim(10.0 ** np.floor(np.log10(min(drawn) / 1.2)), 10.0 ** np.ceil(np.log10(max(drawn) * 1.2)))
+    axes.set_ylim(min(drawn) / 2.5, max(drawn) * 2.5)
+    axes.yaxis.set_major_locator(
+        LogLocator(subs=(1.0, 2.0, 5.0) if max(drawn) < 100.0 * min(drawn) else (1.0,))
+    )
     if len(by_algo) > 1:  # their budgets differ tenfold
         axes.set_xscale("log")
     else:
@@ -126,7 +130,8 @@ def _draw_prices(axes: Axes, job: Mapping[str, Any]) -> None:
         label = _in_words(name) if index < _MAX_NAMED else None
         axes.plot(equilibrium[:, index], learned[:, index], ".", alpha=0.7, label=label)
     middle = float(np.median(equilibrium))
-    axes.axline((middle, middle), slope=1.0, color="#8c8c8c", linewidth=0.8, label="equal")
+    axes.axline((middle, middle), slope=1.0, color="#8c8c8c", linewidth=0.8, label="the same price")
+    axes.locator_params(nbins=6)
     what = prices.get("label", "price or bid")
     axes.set(xlabel=f"reference's {what}", ylabel=f"learned {what}")
     axes.set_title(f"{job['algo'].upper()}, seed {job['seed']}, against the reference")

@@ -8,7 +8,7 @@ from typing import Any
 
 from wnv_training.bench import plots
 from wnv_training.bench.planning import task_stem
-from wnv_training.figures import TITLES, figure, remarks
+from wnv_training.figures import TITLES, figure, remarks, service_names, title_of
 from wnv_training.files import write_atomically
 
 _STYLE = """
@@ -73,6 +73,13 @@ def _section(task: str, rows: plots.Rows, learners: plots.Rows, picture: Path) -
         cells = [[figure(row["roles"][role], name) for name in _ROLE_FIGURES] for row in rows]
         caption = f"Role {role}: its part of the regret, and one agent's payoff in a round"
         parts.append(_table(caption, (TITLES[name] for name in _ROLE_FIGURES), rows, cells))
+    service = {agent: own for row in rows for agent, own in row["service"].items()}
+    for name in service_names(service):
+        cells = [
+            [figure(own, name) if name in (own := row["service"].get(agent, {})) else "" for agent in service]
+            for row in rows
+        ]
+        parts.append(_table(f"Service: {title_of(name)}", service, rows, cells))
     if learners:
         files = plots.learning(task, learners, rows[0]["in_hindsight"])
         parts += [_image(files, picture, f"Learning curves and learned prices on {task}"), _LEARNING]
@@ -89,7 +96,7 @@ def write_report(results: Mapping[str, Any], folder: Path) -> None:
         '<!doctype html><html lang="en"><meta charset="utf-8"><title>wnv-env benchmark</title>',
         f'<meta name="viewport" content="width=device-width, initial-scale=1"><style>{_STYLE}</style>',
         "<h1>wnv-env benchmark</h1>",
-        f"<p>wnv-env {escape(results['wnv_env'])}. {seeds}"
+        f"<p>wnv-env {escape(str(results['wnv_env']))}. {seeds}"
         f"All policies meet the same {results['episodes']} unseen episodes.</p>{_INTRODUCTION}",
     ]
     parts += [

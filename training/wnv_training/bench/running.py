@@ -8,19 +8,21 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from wnv_baselines import runs
+from wnv_baselines import list_baselines, runs
 from wnv_env import InputError, Scenario, limits
 from wnv_env.batch import whole_number
+from wnv_env.memory import check_copies
 from wnv_env.tasks import load_market
 from wnv_training.bench import workers as pools
 from wnv_training.bench.entrants import Entrant
+from wnv_training.bench.job_files import job_path, read_job, store, stored_result
 from wnv_training.bench.jobs import EVALUATION_SEED, Job
 from wnv_training.bench.leaderboard import flat_rows, leaderboard
-from wnv_training.bench.planning import RECORD, job_path, longest_first, plan_jobs, stored_result
+from wnv_training.bench.planning import RECORD, longest_first, plan_jobs
 from wnv_training.bench.report import write_report
 from wnv_training.extras import require
 from wnv_training.figures import in_hindsight
-from wnv_training.files import claim_folder, write_atomically, write_csv, write_json
+from wnv_training.files import claim_folder, write_csv, write_json
 from wnv_training.learner.plan import METHOD, make_plan
 
 
@@ -33,6 +35,7 @@ def _settings(
         if len(algos) > 1 or seeds != 1 or steps is not None:
             raise InputError("--algo none trains nothing: leave out --seeds, --steps and any other --algo.")
         algos = []
+    episodes = whole_number("episodes", episodes, 1, limits.MAX_ENVS)
     for scenario in scenarios.values():
         for algo in algos:
             make_plan(load_market(scenario), algo, steps, 0, None, None)
@@ -41,20 +44,10 @@ def _settings(
         "algos": algos,
         "seeds": whole_number("seeds", seeds, 1, 10_000),
         "steps": steps,
-        "episodes": whole_number("episodes", episodes, 1, limits.MAX_ENVS),
+        "episodes": episodes,
         "evaluation_seed": EVALUATION_SEED,
         "scenarios": [scenario.model_dump() for scenario in scenarios.values()],
     }
-
-
-def _store(job: Job, result: dict[str, Any], out: Path) -> None:
-    files = result.pop("files", {})
-    for name in sorted(files, key=lambda name: name == runs.RECORD):  # the record marks the run finished
-        write_atomically(out / "runs" / job.name / name, files[name])
-    about: dict[str, Any] = {"task": job.task, "algo": job.algo, "seed": job.seed}
-    if job.entrant:
-        about |= {"policy": job.entrant.policy.text, "fingerprint": job.fingerprint}
-    write_json(job_path(out, job.name), about | result)
 
 
 def _due(jobs: Sequence[Job], out: Path) -> list[Job]:
@@ -62,6 +55,8 @@ def _due(jobs: Sequence[Job], out: Path) -> list[Job]:
     for job in jobs:
         if (result := stored_result(job, out)) is None:
             due.append(job)
+            if (path := job_path(out, job.name)).exists() and read_job(job, out) is None:
+                warnings.warn(f"{path} is damaged, so its job is done again.", stacklevel=2)
         elif job.folder and (fault := runs.damaged_model(job.folder, result["scores"][job.algo]["roles"])):
             warnings.warn(f"{fault} Its scores were taken before, and hold.", stacklevel=2)
     return longest_first(due)
@@ -109,6 +104,8 @@ def run_benchmark(
     workers = cores if workers is None else whole_number("workers", workers, 1, 4096)
     if scheduler is not None or settings["algos"]:
         require("train" if scheduler is None else "cluster")
+    for scenario in scenarios.values():  # a job would refuse this too, but only after the training
+        check_copies(scenario, episodes, "episodes", len(list_baselines(scenario.market)) + 1)
     tried = {
         task: [(entrant, entrant.fingerprint(task, scenario)) for entrant in entrants]
         for task, scenario in scenarios.items()
@@ -117,7 +114,7 @@ def run_benchmark(
         client = None if scheduler is None else stack.enter_context(pools.connect(scheduler))
         fresh = {"wnv_env": version("wnv-env"), "method": METHOD}
         record = stack.enter_context(claim_folder(out, RECORD, settings, fresh, newer=["method"]))
-        jobs, failures = plan_jobs(scenarios, record, tried, out), {}
+        jobs, failures = plan_jobs(scenarios, settings, tried, out), {}
         due = _due(jobs, out)
         done = len(jobs) - len(due)
 
@@ -134,6 +131,6 @@ def run_benchmark(
                 failures[job.name] = result
                 tell(f"{job.name} failed: {result}")
             else:
-                _store(job, result, out)
+                store(job, result, out)
                 tell(f"{job.name} is done.")
         return _write_results(record, jobs, failures, out)

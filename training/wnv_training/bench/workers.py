@@ -15,6 +15,7 @@ from typing import Any, TypeAlias
 
 from wnv_env import InputError
 from wnv_training.bench.jobs import Job, run_job
+from wnv_training.own_policies import blame
 from wnv_training.stopping import undisturbed
 
 _MOST_ON_WINDOWS = 60  # it can wait for no more pipes at once
@@ -26,7 +27,12 @@ Outcome: TypeAlias = tuple[Job, dict[str, Any] | str]
 def _describe(error: BaseException) -> str:
     if isinstance(error, MemoryError):
         return "It ran out of memory. Use fewer --workers, --episodes, users or operators."
-    return f"{type(error).__name__}: {error}"
+    return blame(error) or f"{type(error).__name__}: {error}"
+
+
+def _describe_end(exit_code: int | None) -> str:
+    killed = " The system kills a process when memory runs out: try fewer --workers." * (exit_code == -9)
+    return f"Its process ended with exit code {exit_code}.{killed}"
 
 
 def attempt(job: Job) -> dict[str, Any] | str:
@@ -92,7 +98,7 @@ def run_locally(jobs: Sequence[Job], workers: int) -> Iterator[Outcome]:
                 except (EOFError, OSError):
                     result = None
                 process.join()
-                yield job, result or f"Its process ended with exit code {process.exitcode}."
+                yield job, result or _describe_end(process.exitcode)
     finally:
         for _, process in running.values():
             process.terminate()

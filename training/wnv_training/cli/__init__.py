@@ -1,5 +1,5 @@
 """The `wnv` command, and what only it needs."""
 
-from wnv_training.cli.app import main
+from wnv_training.cli.commands import app, main
 
-__all__ = ["main"]
+__all__ = ["app", "main"]

@@ -43,12 +43,14 @@ def run(arguments: Sequence[str] | None = None) -> None:
             app(arguments, prog_name="wnv")
     except MemoryError:
         cause = "this machine ran out of memory. Use fewer users, operators, --episodes or --workers."
-    except ValueError as error:
+    except Exception as error:
         from wnv_env import InputError
+        from wnv_training.own_policies import blame
 
-        if not isinstance(error, InputError):
+        cause = blame(error)
+        if not cause and not isinstance(error, InputError):
             raise
-        cause = str(error)
+        cause = cause or str(error)
     print(f"Error: {cause}", file=sys.stderr)
     sys.exit(2)
 
