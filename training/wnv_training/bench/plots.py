@@ -67,6 +67,7 @@ def overview(by_task: Mapping[str, Rows]) -> dict[str, bytes]:
         axes = figure.add_subplot(lines, columns, place + 1)
         _draw_regrets(axes, rows)
         axes.set_title(_short(task, 32), fontsize=11, parse_math=False)
+    figure.set_layout_engine("constrained", hspace=0.06)
     kinds = {row["kind"] for rows in by_task.values() for row in rows}
     keys = [
         Line2D([], [], marker="o", linestyle="", color=colour, label=kind)
@@ -103,9 +104,9 @@ def _draw_curves(axes: Axes, by_algo: Mapping[str, Rows], in_hindsight: bool) ->
             axes.plot(steps, regrets, color=colour, linewidth=0.5, alpha=0.6)
     axes.legend(frameon=False, fontsize=8)
     axes.set(yscale="log", xlabel="training steps (actions)", ylabel=_regret_label(in_hindsight))
-    axes.set_ylim(min(drawn) / 2.5, max(drawn) * 2.5)
+    axes.set_ylim(min(drawn) / 4.0, max(drawn) * 4.0)
     axes.yaxis.set_major_locator(
-        LogLocator(subs=(1.0, 2.0, 5.0) if max(drawn) < 100.0 * min(drawn) else (1.0,))
+        LogLocator(subs=(1.0, 2.0, 5.0) if max(drawn) < 30.0 * min(drawn) else (1.0,))
     )
     if len(by_algo) > 1:  # their budgets differ tenfold
         axes.set_xscale("log")
@@ -130,12 +131,12 @@ def _draw_prices(axes: Axes, job: Mapping[str, Any]) -> None:
         label = _in_words(name) if index < _MAX_NAMED else None
         axes.plot(equilibrium[:, index], learned[:, index], ".", alpha=0.7, label=label)
     middle = float(np.median(equilibrium))
-    axes.axline((middle, middle), slope=1.0, color="#8c8c8c", linewidth=0.8, label="the same price")
+    axes.axline((middle, middle), slope=1.0, color="#8c8c8c", linewidth=0.8, label="as the reference")
     axes.locator_params(nbins=6)
     what = prices.get("label", "price or bid")
     axes.set(xlabel=f"reference's {what}", ylabel=f"learned {what}")
     axes.set_title(f"{job['algo'].upper()}, seed {job['seed']}, against the reference")
-    axes.legend(frameon=False, fontsize=8)
+    axes.legend(fontsize=8)
 
 
 def learning(task: str, learners: Rows, in_hindsight: bool) -> dict[str, bytes]:

@@ -53,6 +53,7 @@ class AuctionMarket(Market):
     """Users are matched to MVNOs, each MVNO bids at one InP, and a winner moves its host there."""
 
     name = "auction"
+    price_label = "price (money a channel)"
     scenario_type = AuctionScenario
     presets = Path(__file__).with_name("scenarios")
     seats: ClassVar = {"inp": "reserves", "mvno": "paper"}

@@ -24,6 +24,7 @@ class TrilevelMarket(Market):
     """The InP posts wholesale prices, the MVNOs post resale prices, and users buy what suits them."""
 
     name = "trilevel"
+    price_label = "price (utility a subchannel)"
     scenario_type = TrilevelScenario
     presets = Path(__file__).with_name("scenarios")
     seats: ClassVar = {"inp": "paper", "mvno": "paper"}
