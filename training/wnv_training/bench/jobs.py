@@ -99,7 +99,6 @@ def _prices(job: Job) -> dict[str, Any]:
     )
     return {
         "names": market.price_names,
-        "label": market.price_label,
         "learned": learned,
         "equilibrium": equilibrium,
     }

@@ -124,7 +124,7 @@ def _in_words(name: str) -> str:
     return name.replace("mvno_", "MVNO ").replace("inp_", "InP ").replace("_", " ")
 
 
-def _draw_prices(axes: Axes, job: Mapping[str, Any]) -> None:
+def _draw_prices(axes: Axes, job: Mapping[str, Any], what: str) -> None:
     prices = job["prices"]
     equilibrium, learned = np.array(prices["equilibrium"]), np.array(prices["learned"])
     for index, name in enumerate(prices["names"]):
@@ -133,13 +133,12 @@ def _draw_prices(axes: Axes, job: Mapping[str, Any]) -> None:
     middle = float(np.median(equilibrium))
     axes.axline((middle, middle), slope=1.0, color="#8c8c8c", linewidth=0.8, label="as the reference")
     axes.locator_params(nbins=6)
-    what = prices.get("label", "price or bid")
     axes.set(xlabel=f"reference's {what}", ylabel=f"learned {what}")
     axes.set_title(f"{job['algo'].upper()}, seed {job['seed']}, against the reference")
     axes.legend(fontsize=8)
 
 
-def learning(task: str, learners: Rows, in_hindsight: bool) -> dict[str, bytes]:
+def learning(task: str, learners: Rows, in_hindsight: bool, price_label: str) -> dict[str, bytes]:
     """Return the files of a picture of a task's learning curves, and of each algorithm's prices."""
     by_algo = {job["algo"]: [own for own in learners if own["algo"] == job["algo"]] for job in learners}
     priced = [jobs[0] for jobs in by_algo.values() if jobs[0]["prices"]["names"]]
@@ -147,6 +146,6 @@ def learning(task: str, learners: Rows, in_hindsight: bool) -> dict[str, bytes]:
     figure = Figure((10.0, 3.8 * lines + 0.3), layout="constrained")
     _draw_curves(figure.add_subplot(lines, 2 if priced else 1, 1), by_algo, in_hindsight)
     for place, job in enumerate(priced, start=2):
-        _draw_prices(figure.add_subplot(lines, 2, place), job)
+        _draw_prices(figure.add_subplot(lines, 2, place), job, price_label)
     figure.suptitle(_short(task, 80), parse_math=False)
     return _files(figure)

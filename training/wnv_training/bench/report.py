@@ -6,6 +6,7 @@ from html import escape
 from pathlib import Path
 from typing import Any
 
+from wnv_env.registry import market_type
 from wnv_training.bench import plots
 from wnv_training.bench.planning import task_stem
 from wnv_training.figures import TITLES, figure, remarks, service_names, title_of
@@ -62,7 +63,7 @@ def _table(caption: str, titles: Iterable[str], rows: plots.Rows, cells: Sequenc
     )
 
 
-def _section(task: str, rows: plots.Rows, learners: plots.Rows, picture: Path) -> str:
+def _section(task: str, rows: plots.Rows, learners: plots.Rows, picture: Path, market: str) -> str:
     outcomes = [[figure(row, name) for name in _OUTCOMES] for row in rows]
     parts = [
         f"<h2>{escape(task)}</h2>",
@@ -81,7 +82,7 @@ def _section(task: str, rows: plots.Rows, learners: plots.Rows, picture: Path) -
         ]
         parts.append(_table(f"Service: {title_of(name)}", service, rows, cells))
     if learners:
-        files = plots.learning(task, learners, rows[0]["in_hindsight"])
+        files = plots.learning(task, learners, rows[0]["in_hindsight"], market_type(market).price_label)
         parts += [_image(files, picture, f"Learning curves and learned prices on {task}"), _LEARNING]
     return "\n".join(parts)
 
@@ -108,6 +109,7 @@ def write_report(results: Mapping[str, Any], folder: Path) -> None:
         parts.append(_image(overview, folder / "regret", "Settled regret of every policy on every task"))
     for task, rows in by_task.items():
         learners = [job for job in results["jobs"] if job["task"] == task and job["algo"]]
-        picture = folder / "learning" / task_stem(results["tasks"].index(task), task)
-        parts.append(_section(task, rows, learners, picture))
+        index = results["tasks"].index(task)
+        picture = folder / "learning" / task_stem(index, task)
+        parts.append(_section(task, rows, learners, picture, results["scenarios"][index]["market"]))
     write_atomically(folder / "report.html", "\n".join([*parts, "</html>\n"]).encode(errors="replace"))
