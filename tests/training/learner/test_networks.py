@@ -1,10 +1,11 @@
 import numpy as np
 import pytest
 
+from wnv_baselines.policies import make_players
 from wnv_env import Role
 from wnv_env.roles import Move
 from wnv_env.tasks import load_market
-from wnv_training.learner import probes
+from wnv_training.learner import conventions, probes
 from wnv_training.learner.network import Network
 from wnv_training.learner.soap import Soap
 from wnv_training.learner.storing import pack, unpack
@@ -120,3 +121,23 @@ def test_far_probes_leave_a_plateau_and_rest_at_a_lopsided_peak():
 def test_slopes_ignore_the_unit_of_payoffs_and_lead_back_into_the_box():
     np.testing.assert_allclose(slopes_at(np.sin, 0.3, 1, 2.0**-30), slopes_at(np.sin, 0.3, 1), rtol=1e-5)
     assert (slopes_at(np.sin, 1.2, 1) < 0.0).all()
+
+
+def test_only_the_rota_is_a_flag_and_it_can_be_read_the_other_way():
+    role, network, inputs = shaken("auction/varied", "mvno")
+    found = conventions.flags(load_market("auction/varied"), "mvno", network, np.random.default_rng(0))
+    (column,) = network.layout.columns[0, found]
+    assert role.features[column] == "rota"
+    before = network(inputs)
+    conventions.reverse(network, found)
+    inputs[:, column] = 1.0 - inputs[:, column]
+    np.testing.assert_allclose(network.actor(role.features)(inputs), before.clip(-1.0, 1.0), atol=1e-5)
+
+
+def test_an_equilibrium_misses_no_gain():
+    market = load_market("auction/varied", rounds=2)
+    settled, unsettled = (
+        conventions.missed_gain(market, "mvno", make_players(market, policy), np.random.default_rng(0))
+        for policy in ("reference", "shaded")
+    )
+    assert settled < 1e-4 < 0.01 < unsettled

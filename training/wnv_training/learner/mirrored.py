@@ -17,7 +17,7 @@ from wnv_baselines.runs import Actor
 from wnv_env import Market, State, limits
 from wnv_env.arrays import Array
 from wnv_env.rounds import Player, Round
-from wnv_training.learner import probes
+from wnv_training.learner import conventions, probes
 from wnv_training.learner.network import Network
 from wnv_training.learner.plan import TRAINING_STREAM, Plan
 from wnv_training.learner.soap import Soap
@@ -104,10 +104,14 @@ def _kind(market: Market, role: str) -> _Kind:
     return _BIDDER if len(market.stages) == 1 or layout_of(market.roles[role]) else _FOLLOWER
 
 
-def _rows(market: Market, plan: Plan, agents: int) -> int:
+def _agents(market: Market, plan: Plan) -> int:
+    return sum(len(market.roles[role].agents) for role in plan.roles)
+
+
+def _rows(market: Market, plan: Plan) -> int:
     """Return the markets in a batch. A longer run gets both larger batches and more of them."""
     most = limits.MAX_BATCH_CELLS // market.scenario.cells() // _TABLES
-    return max(min(round(min(math.sqrt(plan.steps) / 4.0, 2048.0) / agents), most), 1)
+    return max(min(round(min(math.sqrt(plan.steps) / 4.0, 2048.0) / _agents(market, plan)), most), 1)
 
 
 def _untrained(market: Market, roles: list[str], rows: int, rng: np.random.Generator) -> dict[str, Network]:
@@ -171,6 +175,38 @@ def _update(
     return plays[-1 if rng.random() < _ASTRAY else 0].cleared
 
 
+def _practise(
+    market: Market,
+    plan: Plan,
+    cycle: int,
+    learners: Mapping[str, _Learner],
+    rng: np.random.Generator,
+    on_steps: Callable[[int], None],
+) -> None:
+    """Make the updates of one cycle."""
+    rows = _rows(market, plan)
+    steps = rows * _agents(market, plan)
+    updates = math.ceil(plan.cycle_steps / steps)
+    count = max(min(_TABLES, updates, limits.MAX_BATCH_CELLS // market.scenario.cells()), 1)
+    tables = [
+        _Table(
+            {**make_players(market, "reference"), **learners},
+            market.start(rows, rng),
+            plan.rounds - index * plan.rounds // _TABLES,
+        )
+        for index in range(count)
+    ]
+    for update in range(updates):
+        on_steps(update * steps)
+        visit, index = divmod(update, count)
+        table = tables[index]
+        cleared = _update(market, learners, table, (cycle + update / updates) / plan.cycles, rng)
+        if (visit + 1) % _VISITS == 0:
+            table.rounds_left -= 1
+            table.state = market.next_round(cleared, rng) if table.rounds_left else market.start(rows, rng)
+            table.rounds_left = table.rounds_left or plan.rounds
+
+
 def train_cycle(
     market: Market, plan: Plan, cycle: int, saved: Mapping[str, bytes], on_steps: Callable[[int], None]
 ) -> dict[str, tuple[bytes, Actor]]:
@@ -178,32 +214,35 @@ def train_cycle(
 
     The result depends on the arguments alone, so a resumed run ends exactly as an unbroken one.
     """
-    rng = np.random.default_rng(np.random.SeedSequence(plan.seed, spawn_key=(TRAINING_STREAM, cycle)))
-    agents = sum(len(market.roles[role].agents) for role in plan.roles)
-    rows = _rows(market, plan, agents)
+
+    def stream(*purpose: int) -> np.random.Generator:
+        key = TRAINING_STREAM, cycle, *purpose
+        return np.random.default_rng(np.random.SeedSequence(plan.seed, spawn_key=key))
+
+    def restored() -> dict[str, _Learner]:
+        return {role: _restored(market, role, saved[role]) for role in plan.roles}
+
+    def missed_gain(learners: Mapping[str, _Learner]) -> float:
+        players = {**make_players(market, "reference"), **learners}
+        return conventions.missed_gain(market, plan.roles[0], players, stream(0))
+
+    rng = stream()
     if saved:
-        learners = {role: _restored(market, role, saved[role]) for role in plan.roles}
+        learners = restored()
     else:
-        networks = _untrained(market, plan.roles, rows, rng)
+        networks = _untrained(market, plan.roles, _rows(market, plan), rng)
         learners = {role: _Learner(market, role, network, Soap()) for role, network in networks.items()}
-    updates = math.ceil(plan.cycle_steps / (rows * agents))
-    tables = [
-        _Table(
-            {**make_players(market, "reference"), **learners},
-            market.start(rows, rng),
-            plan.rounds - index * plan.rounds // _TABLES,
-        )
-        for index in range(min(_TABLES, updates))
-    ]
-    for update in range(updates):
-        on_steps(update * rows * agents)
-        visit, index = divmod(update, len(tables))
-        table = tables[index]
-        cleared = _update(market, learners, table, (cycle + update / updates) / plan.cycles, rng)
-        if (visit + 1) % _VISITS == 0:
-            table.rounds_left -= 1
-            table.state = market.next_round(cleared, rng) if table.rounds_left else market.start(rows, rng)
-            table.rounds_left = table.rounds_left or plan.rounds
+    last, flags = learners[plan.roles[0]], []
+    if saved and last.kind is _BIDDER and cycle in (plan.cycles // 4, plan.cycles // 2):
+        flags = conventions.flags(market, last.role, last.network, stream(0))
+    if flags:
+        rivals = restored()
+        conventions.reverse(rivals[last.role].network, flags)
+        _practise(market, plan, cycle, learners, rng, lambda steps: on_steps(steps // 2))
+        _practise(market, plan, cycle, rivals, rng, lambda steps: on_steps((plan.cycle_steps + steps) // 2))
+        learners = min(learners, rivals, key=missed_gain)
+    else:
+        _practise(market, plan, cycle, learners, rng, on_steps)
     return {
         role: (pack({"actor": (own.network, own.optimiser)}), own.network.actor(market.roles[role].features))
         for role, own in learners.items()
