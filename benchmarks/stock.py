@@ -51,7 +51,7 @@ def settled_regret(seat, scenario, learner, steps, seed):
 
 def percent(fraction):
     """Return a fraction in per cent, with two digits that count."""
-    return f"{float(f'{100 * fraction:.2g}'):,g}%"
+    return "<0.001%" if fraction < 1e-5 else f"{float(f'{100 * fraction:.2g}'):,g}%"
 
 
 def row(seat, scenario, learners, steps, seeds):
@@ -82,6 +82,7 @@ def main():
     for name in set(given.seats) - set(known):
         parser.error(f"there is no seat {name!r}: choose from {', '.join(known)}")
     torch.set_num_threads(1)  # small networks are fastest on one core
+    torch.distributions.Distribution.set_default_validate_args(False)  # the same results, sooner
 
     print("| seat | scenario | constant |", " | ".join(given.learners), "|")
     print("|---|---|" + "---:|" * (1 + len(given.learners)))

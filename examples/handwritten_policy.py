@@ -1,4 +1,4 @@
-"""Write a bidding rule by hand, and score it beside two baselines.
+"""Write a bidding policy by hand, and score it beside two baselines.
 
 Run: python examples/handwritten_policy.py
 """

@@ -16,6 +16,7 @@ from ray.rllib.env.wrappers.pettingzoo_env import ParallelPettingZooEnv, Petting
 from ray.rllib.utils.pre_checks.env import check_multiagent_environments
 from ray.tune.registry import register_env
 
+import wnv_baselines
 import wnv_env
 
 TASK, ROUNDS = "stackelberg/varied", 4
@@ -26,11 +27,11 @@ register_env("aec", lambda config: PettingZooEnv(wnv_env.env(TASK, **config)))
 check_multiagent_environments(ParallelPettingZooEnv(wnv_env.parallel_env(TASK)))
 check_multiagent_environments(PettingZooEnv(wnv_env.env(TASK)))
 
-episodes = {}
+episodes, results = {}, {}
 for view in ("parallel", "aec"):
     config = (
         PPOConfig()
-        .environment(view, env_config={"rounds": ROUNDS})
+        .environment(view, env_config={"rounds": ROUNDS, "metrics": True})
         .env_runners(num_env_runners=0)
         .multi_agent(
             policies={"inp", "mvno"},
@@ -39,9 +40,8 @@ for view in ("parallel", "aec"):
     )
     runner = MultiAgentEnvRunner(config)
     episodes[view] = runner.sample(num_episodes=2)
+    results[view] = wnv_baselines.score_episodes(runner.env)
     runner.stop()
-    for episode in episodes[view]:
-        returns = {agent: round(own.get_return()) for agent, own in sorted(episode.agent_episodes.items())}
-        print(f"{view}: {len(episode)} steps, returns {returns}")
+    print(f"{view:10} settled regret of the untrained policies {results[view].settled_regret:.0%}")
 
 assert not ray.is_initialized()

@@ -1,34 +1,26 @@
-"""Train one MVNO with plain Stable-Baselines3, while the reference plays its rivals.
+"""Train one MVNO with Stable-Baselines3's PPO as it comes, while the reference plays its rivals.
 
-Run: python examples/sb3_seat.py
+Run: python examples/sb3_seat.py [STEPS]
 """
 
+import sys
+
+import gymnasium
 import torch
 from stable_baselines3 import PPO
-from stable_baselines3.common.env_util import make_vec_env
 
 import wnv_baselines
-import wnv_env  # noqa: F401 (registers the ids)
 
-STEPS = 16_384
+STEPS = int(sys.argv[1]) if len(sys.argv) > 1 else 50_000
 torch.set_num_threads(1)  # small networks are fastest on one core
 
-# Users change only between episodes, so short episodes show the learner more of them.
-env = make_vec_env("wnv/KellyMvno-v0", n_envs=8, seed=0, env_kwargs={"scenario": "classic", "rounds": 4})
+# The only two changes: the reward is minus the regret, and as that is measured round by round, no discount.
+env = gymnasium.make("wnv/KellyMvno-v0", scenario="varied", reward="regret")
+model = PPO("MlpPolicy", env, gamma=0.0, device="cpu", seed=1).learn(STEPS)
 
-model = PPO(
-    "MlpPolicy",
-    env,
-    gamma=0.0,  # regret is measured round by round
-    learning_rate=lambda remaining: 3e-3 * remaining,
-    n_steps=128,
-    batch_size=256,
-    policy_kwargs={"log_std_init": -1.0},
-    device="cpu",
-    seed=0,
-)
-model.learn(STEPS)
-
-# Here every MVNO plays the model.
-result = wnv_baselines.evaluate("kelly/classic", {"mvno": model}, seed=1000)
-print(f"settled regret {result.settled_regret:.2%}")
+# Nothing stands between this model and the market, so `evaluate` can play it in its seat.
+regrets = {}
+for name, policy in {"PPO": model, "constant": "constant"}.items():
+    result = wnv_baselines.evaluate("kelly/varied", {"mvno_0": policy}, episodes=50)
+    regrets[name] = result.agents["mvno_0"]["settled_regret"]
+    print(f"{name:10} settled regret {regrets[name]:.2%}")

@@ -1,7 +1,9 @@
 """Train all agents of a two-stage market as one SB3 policy, through SuperSuit and the padded env.
 
-Run: python examples/supersuit_padded.py
+Run: python examples/supersuit_padded.py [STEPS]
 """
+
+import sys
 
 import numpy as np
 import supersuit
@@ -11,22 +13,24 @@ from stable_baselines3 import PPO
 import wnv_baselines
 import wnv_env
 
-TASK, STEPS = "kelly/varied", 40_960
+TASK = "kelly/varied"
+STEPS = int(sys.argv[1]) if len(sys.argv) > 1 else 81_920
 torch.set_num_threads(1)  # small networks are fastest on one core
 
-env = wnv_env.parallel_env(TASK, pad=True, rounds=4)  # the InP and the MVNOs get equal spaces
-roles, (width,) = env.batch.market.roles, env.observation_space("inp_0").shape
 
-# The policy must tell the roles apart, so each observation gains a one-hot code of the agent's role.
-env = supersuit.agent_indicator_v0(env, type_only=True)
-env = supersuit.reward_lambda_v0(env, lambda reward: reward / 5)  # payoffs are not scaled for us
-env = supersuit.pettingzoo_env_to_vec_env_v1(env)
+def market(**options):
+    """Return the market with equal spaces for all agents, and a code for the role in each observation."""
+    env = wnv_env.parallel_env(TASK, pad=True, rounds=4, **options)
+    return supersuit.agent_indicator_v0(env, type_only=True)
+
+
+env = supersuit.pettingzoo_env_to_vec_env_v1(market(reward="regret"))
 env = supersuit.concat_vec_envs_v1(env, 8, base_class="stable_baselines3")
 
 # SuperSuit's VecEnv has no `seed` method, so seed what it wraps, and not through PPO.
-env.venv.reset(seed=0)
-np.random.seed(0)
-torch.manual_seed(0)
+env.venv.reset(seed=1000)
+np.random.seed(1)
+torch.manual_seed(1)
 
 model = PPO(
     "MlpPolicy",
@@ -41,17 +45,24 @@ model = PPO(
 model.learn(STEPS)
 
 
-def policy_of(role):
-    """Return the model as a function of a role's plain observations, as `evaluate` gives them."""
-
-    def policy(observations):
-        padded = np.zeros((len(observations), width + len(roles)), np.float32)
-        padded[:, : observations.shape[1]] = observations
-        padded[:, width + list(roles).index(role)] = 1.0
-        return model.predict(padded, deterministic=True)[0][:, : len(roles[role].moves)]
-
-    return policy
+def trained(observations):
+    actions, _ = model.predict(np.stack(list(observations.values())), deterministic=True)
+    return dict(zip(observations, actions, strict=True))
 
 
-result = wnv_baselines.evaluate(TASK, {role: policy_of(role) for role in roles}, seed=1000, rounds=4)
-print(f"settled regret {result.settled_regret:.2%}")
+# Score behind the same wrapper: its code for a role is the observations' upper bound, and not 1.
+env, results = market(metrics=True), {}
+for name, policy in {
+    "PPO": trained,
+    "constant": wnv_baselines.make_policy("constant", env.unwrapped),
+}.items():
+    for seed in range(50):
+        observations, _ = env.reset(seed=seed)
+        while env.agents:
+            observations, *_ = env.step(policy(observations))
+    results[name] = wnv_baselines.score_episodes(env, last=50)
+
+regrets = {name: result.settled_regret for name, result in results.items()}
+for name, result in results.items():
+    parts = ", ".join(f"{role} {own['settled_regret']:.2%}" for role, own in result.roles.items())
+    print(f"{name:10} settled regret {regrets[name]:.2%} ({parts})")

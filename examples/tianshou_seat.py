@@ -1,7 +1,9 @@
 """Train one MVNO with Tianshou's PPO, while the reference plays its rivals.
 
-Run: python examples/tianshou_seat.py
+Run: python examples/tianshou_seat.py [STEPS]
 """
+
+import sys
 
 import gymnasium
 import numpy as np
@@ -17,15 +19,17 @@ from tianshou.utils.net.continuous import ContinuousActorProbabilistic, Continuo
 from torch.distributions import Independent, Normal
 
 import wnv_baselines
-import wnv_env  # noqa: F401 (registers the ids)
 
-STEPS, BATCH_STEPS, SEATS = 16_384, 1024, 8
+BATCH_STEPS, SEATS = 1024, 8
+STEPS = int(sys.argv[1]) if len(sys.argv) > 1 else 16_384
 torch.set_num_threads(1)  # small networks are fastest on one core
-torch.manual_seed(0)
-np.random.seed(0)
+torch.manual_seed(1)
+np.random.seed(1)
 
-envs = DummyVectorEnv([lambda: gymnasium.make("wnv/KellyMvno-v0", scenario="classic", rounds=4)] * SEATS)
-envs.seed(0)
+# Users change only between episodes, so short episodes show the learner more of them.
+options = {"scenario": "varied", "reward": "regret", "rounds": 4}
+envs = DummyVectorEnv([lambda: gymnasium.make("wnv/KellyMvno-v0", **options)] * SEATS)
+envs.seed(1)
 observation_space, action_space = envs.observation_space[0], envs.action_space[0]
 
 
@@ -65,12 +69,13 @@ algorithm.run_training(
 
 
 @torch.no_grad()
-def policy(observations):
-    """Play the mean action."""
+def mean_action(observations):
     (means, _), _ = actor(observations)
     return means.numpy()
 
 
-# Here every MVNO plays the policy.
-result = wnv_baselines.evaluate("kelly/classic", {"mvno": policy}, seed=1000)
-print(f"settled regret {result.settled_regret:.2%}")
+regrets = {}
+for name, policy in {"PPO": mean_action, "constant": "constant"}.items():
+    result = wnv_baselines.evaluate("kelly/varied", {"mvno_0": policy}, episodes=50)
+    regrets[name] = result.agents["mvno_0"]["settled_regret"]
+    print(f"{name:10} settled regret {regrets[name]:.2%}")

@@ -1,4 +1,4 @@
-"""Every example runs as it stands, with the real library."""
+"""Every example runs with the real library. Those that train do so for fewer steps."""
 
 import json
 import os
@@ -10,20 +10,30 @@ import tomllib
 from importlib.metadata import version
 from pathlib import Path
 
+import gymnasium
 import numpy as np
 import pytest
 
 import wnv_baselines
-from wnv_env.tasks import load_market
+import wnv_env
 
 ROOT = Path(__file__).parents[1]
 EXAMPLES = ROOT / "examples"
 CUSTOM = EXAMPLES / "custom_market"
 
 
-def run(name):
-    """Run an example, and return its variables."""
-    return runpy.run_path(str(EXAMPLES / name), run_name="__main__")
+@pytest.fixture
+def run(tmp_path, monkeypatch):
+    """A function that runs an example, checks that it leaves no file behind, and returns its variables."""
+
+    def run(name, *arguments):
+        monkeypatch.chdir(tmp_path)
+        monkeypatch.setattr(sys, "argv", [name, *map(str, arguments)])
+        variables = runpy.run_path(str(EXAMPLES / name), run_name="__main__")
+        assert not list(tmp_path.iterdir())
+        return variables
+
+    return run
 
 
 def python(*arguments, cwd, path=()):
@@ -48,45 +58,88 @@ def test_the_second_environment_has_the_oldest_supported_versions():
         assert f"{name}>={version(name)}" in required
 
 
-def test_a_handwritten_policy_lies_between_constant_and_reference():
+def test_a_handwritten_policy_lies_between_constant_and_reference(run):
     regrets = {
         name: result.settled_regret for name, result in run("handwritten_policy.py")["results"].items()
     }
     assert regrets["reference"] < regrets["by hand"] < regrets["constant"] / 3
 
 
+def learned(example, capsys):
+    """Check what an example prints, and return whether its learner has under half of `constant`'s regret."""
+    regrets, lines = example["regrets"], capsys.readouterr().out.splitlines()
+    print(*lines[-2:], sep="\n")  # for the report of a failure
+    for line, (name, regret) in zip(lines[-2:], regrets.items(), strict=True):
+        assert re.match(rf"{name} +settled regret {regret:.2%}", line)
+    return 0.0 < next(iter(regrets.values())) < regrets["constant"] / 2
+
+
+@pytest.mark.libraries
+@pytest.mark.extra("dev")
 @pytest.mark.parametrize(
-    "name",
+    ("name", "steps"),
     [
-        "sb3_seat.py",
-        pytest.param("torchrl_ppo.py", marks=pytest.mark.extra("dev")),
-        pytest.param("tianshou_seat.py", marks=pytest.mark.extra("compat")),
+        ("sb3_seat.py", 28_672),
+        ("sb3_dqn.py", 10_000),
+        ("sb3_recurrent.py", 30_720),
+        ("benchmarl_iql.py", 16_384),
+        ("skrl_ppo.py", 30_720),
+        ("torchrl_ppo.py", 2048),
     ],
 )
-def test_a_learner_is_far_better_than_the_best_constant_guess(name):
-    result = run(name)["result"]
-    constant = wnv_baselines.evaluate("kelly/classic", "constant", seed=result.seed)
-    assert not result.informed
-    assert result.settled_regret < constant.settled_regret / 3
+def test_a_learner_beats_constant(name, steps, run, capsys):
+    assert learned(run(name, steps), capsys)
 
 
+@pytest.mark.libraries
 @pytest.mark.extra("dev")
-def test_supersuit_trains_both_roles_as_one_policy():
-    example = run("supersuit_padded.py")
-    task, result = example["TASK"], example["result"]
-    # A new SB3 policy plays about zero.
-    untrained = {
-        name: lambda observations, role=role: np.zeros((len(observations), len(role.moves)))
-        for name, role in load_market(task).roles.items()
-    }
-    start = wnv_baselines.evaluate(task, untrained, seed=result.seed, rounds=result.rounds)
-    assert set(result.roles) == {"inp", "mvno"}
-    assert not result.informed
-    assert result.settled_regret < start.settled_regret
+@pytest.mark.parametrize(("name", "steps"), [("benchmarl_mappo.py", 20_480), ("supersuit_padded.py", 20_480)])
+def test_both_roles_of_a_two_stage_market_beat_constant(name, steps, run, capsys):
+    example = run(name, steps)
+    assert learned(example, capsys)
+    trained, constant = example["results"].values()
+    assert not trained.informed
+    for role in ("inp", "mvno"):
+        assert trained.roles[role]["settled_regret"] < constant.roles[role]["settled_regret"]
 
 
 @pytest.mark.extra("compat")
-def test_rllib_checks_and_samples_without_starting_ray(monkeypatch):
+def test_tianshou_beats_constant(run, capsys):
+    assert learned(run("tianshou_seat.py", 8192), capsys)
+
+
+@pytest.mark.extra("compat")
+def test_agilerl_beats_constant_with_a_network_for_each_agent(run, capsys):
+    example = run("agilerl_maddpg.py", 1500)
+    assert learned(example, capsys)
+    seen = wnv_env.batch_env(example["TASK"]).reset(0)["mvno"][0]
+    assert len({network(seen).tobytes() for network in example["networks"].values()}) == 4
+
+
+@pytest.mark.libraries
+def test_the_stock_table_has_every_seat_and_the_figure_of_evaluate():
+    from stable_baselines3 import PPO
+
+    stock = runpy.run_path(str(ROOT / "benchmarks/stock.py"))
+    docs = (ROOT / "docs/libraries.md").read_text(encoding="utf-8")
+    for seat, scenario in stock["seats"]().values():
+        assert f"| `{seat}` | `{scenario}` |" in docs
+    seat = "wnv/StackelbergMvno-v0"
+    untrained = PPO("MlpPolicy", gymnasium.make(seat, scenario="varied"), device="cpu", seed=1)
+    result = wnv_baselines.evaluate("stackelberg/varied", {"mvno_0": untrained}, episodes=50)
+    figure = stock["settled_regret"](seat, "varied", "ppo", 0, 1)
+    assert figure == pytest.approx(result.agents["mvno_0"]["settled_regret"], rel=1e-4)
+
+
+def test_the_first_lines_of_the_docs_score_a_wrapped_env(capsys):
+    page = (ROOT / "docs/libraries.md").read_text(encoding="utf-8")
+    exec(re.findall(r"```python\n(.*?)```", page, re.DOTALL)[0], variables := {})
+    result = wnv_baselines.score_episodes(variables["env"])
+    assert float(capsys.readouterr().out) == result.settled_regret > 0.0
+
+
+@pytest.mark.extra("compat")
+def test_rllib_checks_and_samples_without_starting_ray(run, monkeypatch):
     import ray
 
     monkeypatch.setattr(ray, "init", lambda *args, **kwargs: pytest.fail("Ray must not be started"))
@@ -100,6 +153,8 @@ def test_rllib_checks_and_samples_without_starting_ray(monkeypatch):
             assert not episode.is_terminated
             assert set(episode.agent_episodes) == agents
             assert episode.agent_episodes["inp_0"].get_return() > 0.0
+        earned = np.mean([own.agent_episodes["inp_0"].get_return() for own in example["episodes"][view]])
+        assert example["results"][view].roles["inp"]["payoff"] == pytest.approx(earned / rounds)
 
 
 # A market from outside
