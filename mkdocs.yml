@@ -1,0 +1,79 @@
+# `make docs` builds the manual into site/. The site loads nothing from the network.
+site_name: wnv-env
+site_description: Reinforcement-learning environments for wireless network slicing markets
+use_directory_urls: false  # so that the pages also open as files
+hooks: [docs/hooks.py]  # adds the README as the home page, and linked files such as the examples
+exclude_docs: |
+  hooks.py
+  __pycache__/
+watch: [README.md]
+
+nav:
+  - Home: index.md
+  - Tutorial: tutorial.md
+  - Guide:
+      - environments.md
+      - scenarios.md
+      - measurements.md
+      - evaluation.md
+      - training.md
+      - libraries.md
+      - watching.md
+      - command.md
+  - Markets:
+      - kelly: markets/kelly.md
+      - auction: markets/auction.md
+      - stackelberg: markets/stackelberg.md
+      - trilevel: markets/trilevel.md
+      - exchange: markets/exchange.md
+      - queues: markets/queues.md
+  - Results:
+      - benchmark.md
+      - reproduction.md
+      - speed.md
+  - Development:
+      - extending.md
+      - contributing.md
+  - API reference:
+      - api/wnv_env.md
+      - api/wnv_baselines.md
+      - api/wnv_training.md
+      - api/markets.md
+
+# A strict build fails on any of these.
+validation:
+  omitted_files: warn
+  absolute_links: warn
+  unrecognized_links: warn
+  anchors: warn
+
+theme:
+  name: material
+  font: false
+  features: [content.code.copy, navigation.footer, navigation.sections, search.highlight]
+
+markdown_extensions:
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - sane_lists
+  - toc: { permalink: true, toc_depth: 3 }
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [., baselines, training]
+          options:
+            allow_inspection: false  # read the source and import nothing, so torch is not needed
+            docstring_section_style: list
+            filters: ["!^_"]
+            heading_level: 3
+            members_order: source
+            merge_init_into_class: true
+            separate_signature: true
+            show_root_full_path: false
+            show_root_heading: true
+            show_signature_annotations: true
+            show_source: false
+            signature_crossrefs: true
