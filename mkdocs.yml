@@ -1,4 +1,5 @@
-# `make docs` builds the manual into site/. The site loads nothing from the network.
+# `make docs` builds the manual into site/. It loads nothing from the network. Its search needs a server, such
+# as `.venv-docs/bin/mkdocs serve`.
 site_name: wnv-env
 site_description: Reinforcement-learning environments for wireless network slicing markets
 use_directory_urls: false  # so that the pages also open as files
@@ -66,6 +67,7 @@ plugins:
           paths: [., baselines, training]
           options:
             allow_inspection: false  # read the source and import nothing, so torch is not needed
+            docstring_options: { returns_multiple_items: false }
             docstring_section_style: list
             filters: ["!^_"]
             heading_level: 3

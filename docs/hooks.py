@@ -1,4 +1,4 @@
-"""MkDocs hook that adds what lies outside `docs`: the README as the home page, and files that pages link to."""
+"""MkDocs hook for what lies outside `docs`: the README as the home page, and files that pages link to."""
 
 import os
 import re

@@ -19,20 +19,33 @@ _ONE = np.array(1)  # quicker to add than a Python integer
 
 
 class Measures(NamedTuple):
-    """What a cleared round came to. Each array has the batch as its first axis."""
+    """What a cleared round came to. Each array has the batch as its first axis.
 
-    welfare: Array  # the gross worth of what is delivered
-    revenue: Array  # what InPs are paid
-    turnover: Array  # the scale of regret
-    holdings: Array  # each party's share of the supply, in the order of `Market.parties`
-    prices: Array  # the prices or bids worth plotting, in the order of `Market.price_names`
+    Attributes:
+        welfare: The gross worth of what is delivered.
+        revenue: What InPs are paid.
+        turnover: The scale of regret.
+        holdings: Each party's share of the supply, in the order of `Market.parties`.
+        prices: The prices or bids worth plotting, in the order of `Market.price_names`.
+    """
+
+    welfare: Array
+    revenue: Array
+    turnover: Array
+    holdings: Array
+    prices: Array
 
 
 class Figures(NamedTuple):
-    """A cleared round in physical units, under the names that `solve` gives them."""
+    """A cleared round in physical units, under the names that `solve` gives them.
 
-    market: dict[str, Array]  # each of shape (rows,)
-    agents: dict[str, dict[str, Array]]  # by role, each of shape (rows, agents); a buyer's include `payment`
+    Attributes:
+        market: The market's figures, each of shape `(rows,)`.
+        agents: The figures of each role, each of shape `(rows, agents)`. A buyer's include `payment`.
+    """
+
+    market: dict[str, Array]
+    agents: dict[str, dict[str, Array]]
 
 
 class Market(ABC):

@@ -49,7 +49,7 @@ def read_series(
     look wrong get a `SeriesWarning`. A column is judged as an SNR if its name says so or `unit` is given.
 
     Args:
-        path: A file of at most `MAX_SERIES_BYTES`.
+        path: A file of at most 64 MB.
         column: The name in the header, where letter case, spaces and underscores may differ. Or the position,
             from 1: the file then needs no header.
         where: Columns and values. Only rows whose cells equal them all, as numbers or as text, are kept.

@@ -29,7 +29,7 @@ def load_scenario(task: Task, /, **overrides: Any) -> Scenario:
     """Return the validated scenario of a task.
 
     Args:
-        task: `"kelly/classic"`, `"kelly"` (its `paper` scenario), the path of a TOML file, or a scenario.
+        task: `"kelly/classic"`, `"kelly"` (its default preset), the path of a TOML file, or a scenario.
         **overrides: Scenario keys to replace. A dotted key reaches into tables: `"operators.0.users"` sets
             one operator's key, and `"operators.users"` every operator's.
 
