@@ -52,6 +52,7 @@ theme:
   name: material
   font: false
   features: [content.code.copy, navigation.footer, navigation.sections, search.highlight]
+extra_css: [style.css]
 
 markdown_extensions:
   - pymdownx.highlight
