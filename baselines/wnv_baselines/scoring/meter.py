@@ -10,7 +10,7 @@ from wnv_baselines.policies.players import RandomPlayer
 from wnv_baselines.registry import baselines_of
 from wnv_baselines.scoring.episodes import EpisodeLog
 from wnv_baselines.scoring.regret import Scored
-from wnv_baselines.scoring.scores import HARDLY_TRADES, ScoreWarning
+from wnv_baselines.scoring.scores import ScoreWarning
 from wnv_baselines.scoring.tally import Entry, Tally
 from wnv_baselines.scoring.yardstick import Yardstick, least_turnover
 from wnv_env import BatchEnv, State
@@ -84,7 +84,11 @@ class Meter:
         if self._scale[0] is not turnover:
             trades = turnover > least_turnover(mark.measures.welfare)
             if not trades.all():
-                self._warn(f"{HARDLY_TRADES} Where the reference sells nothing, rewards are left unscaled.")
+                spans = "episodes" if self.tally.in_hindsight else "rounds"
+                self._warn(
+                    f"In some {spans} the market hardly trades, even under the reference. With no turnover "
+                    "to divide by, their rewards are left unscaled."
+                )
             self._scale = turnover, np.where(trades, turnover, 1.0)[:, None]
         if self.tally.in_hindsight:
             return (cleared[f"{role}.reward"] - mark.cleared[f"{role}.reward"]) / self._scale[1]

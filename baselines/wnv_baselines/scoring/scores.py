@@ -16,7 +16,15 @@ Interval: TypeAlias = list[float] | None
 Ratios: TypeAlias = dict[str, tuple[Array, Array]]
 
 REGRETS = ("regret", "settled_regret", "nash_conv")
-HARDLY_TRADES = "The market hardly trades, even under the reference, so its figures mean nothing."
+HARDLY_TRADES = (
+    "The market hardly trades here, even under the reference, so figures that are fractions of its turnover, "
+    "as regrets are, mean nothing. Either the scenario leaves nothing worth buying, or the episodes are so "
+    "few and short that they were idle by chance."
+)
+_IDLE_HALF = (
+    "The market hardly trades in the second half of these episodes, even under the reference, so "
+    "`settled_regret` means nothing. Score more or longer episodes."
+)
 
 
 class ScoreWarning(UserWarning):
@@ -165,6 +173,11 @@ def score(
     whole["welfare_lost"] = ideal - column["welfare"], np.abs(ideal) + 1e-12
     if column["reference_turnover"].sum() <= least_turnover(ideal).sum():
         doubts = [HARDLY_TRADES]
+    elif (
+        totals["reference_turnover.settled"].sum()
+        <= least_turnover(totals["reference_welfare.settled"]).sum()
+    ):
+        doubts = [*doubts, _IDLE_HALF]
     warn_of(doubts)
     return Evaluation(
         market,

@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from wnv_baselines.baselines import Baselines
 from wnv_baselines.policies import Policy, assign, make_players
 from wnv_baselines.registry import baselines_of
 from wnv_baselines.scoring.scores import HARDLY_TRADES, warn_of
 from wnv_baselines.scoring.tally import round_totals
-from wnv_baselines.scoring.yardstick import least_turnover
+from wnv_baselines.scoring.yardstick import Yardstick, least_turnover
 from wnv_env import BatchEnv, InputError
 from wnv_env.rounds import Round
 from wnv_env.tasks import Task, load_market
@@ -39,6 +40,15 @@ def _plain(value: Any) -> Any:
     if isinstance(value, list):
         return [_plain(item) for item in value]
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+
+
+def _doubts(baselines: Baselines, batch: BatchEnv) -> list[str]:
+    """Return what `evaluate` would say against the reference, as this episode begins."""
+    yardstick = Yardstick(baselines)
+    yardstick.begin(batch.state, batch.rng)
+    first = yardstick.at(0, batch.state).measures
+    turnover = yardstick.mean_turnover if baselines.in_hindsight else first.turnover
+    return [HARDLY_TRADES] if (turnover <= least_turnover(first.welfare)).all() else yardstick.doubts()
 
 
 def solve(
@@ -80,11 +90,8 @@ def solve(
             progress["rounds"] += 1
             progress["converged"] = all(test(baselines, before, cleared) for test in tests)
     totals = {name: values[0] for name, values in round_totals(market.measures(cleared)).items()}
-    doubts = []
-    if names == {baselines.reference}:
-        is_idle = totals["turnover"] <= least_turnover(totals["welfare"]) and not baselines.in_hindsight
-        doubts = list(filter(None, [baselines.caveat(batch.state), HARDLY_TRADES if is_idle else None]))
-        warn_of(doubts)
+    doubts = _doubts(baselines, batch) if names == {baselines.reference} else []
+    warn_of(doubts)
     outcome = {"market": market.name, "baseline": names.pop() if len(names) == 1 else "policy"}
     notes = {"notes": doubts} if doubts else {}
     return Solution(_plain(outcome | progress | totals | market.report(cleared) | notes))

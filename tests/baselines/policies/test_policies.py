@@ -251,3 +251,21 @@ def test_no_preset_draws_a_warning_and_no_interval_is_negative(task):
         scores = evaluate(task, "random", 2, rounds=2)
     for figures in (scores.to_dict(), *scores.agents.values()):
         assert 0.0 <= figures["ci95"]["regret"][0] <= figures["regret"] <= figures["ci95"]["regret"][1]
+
+
+@pytest.mark.filterwarnings("ignore:.*looks like a power")
+@pytest.mark.parametrize(
+    ("task", "snr_db"),
+    [("stackelberg", -80), ("exchange/varied", -60), ("kelly/varied", -80), ("queues", -80)],
+)
+def test_solve_notes_a_market_that_hardly_trades(task, snr_db):
+    with pytest.warns(ScoreWarning, match="hardly trades"):
+        assert "hardly trades" in solve(task, measured={"snr": {"values": [float(snr_db)]}})["notes"][0]
+
+
+def test_an_episode_that_is_idle_by_chance_does_not_condemn_its_market():
+    with pytest.warns(ScoreWarning, match="idle by chance"):
+        assert evaluate("queues", "myopic", 1, seed=2, rounds=2).turnover == 0.0
+    first = solve("queues", seed=5)  # only its first round is idle
+    assert first["turnover"] == 0.0
+    assert "notes" not in first.to_dict()
