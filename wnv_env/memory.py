@@ -1,6 +1,8 @@
 """Refuse work that would not fit in memory, before anything is allocated."""
 
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from wnv_env import limits
@@ -9,6 +11,28 @@ from wnv_env.scenario import Scenario
 
 _ALWAYS_FITS = 2**28
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+
+
+class _NoRoomError(InputError):
+    """Attributes `reason` and `most`, the copies that would fit, let a caller offer its own setting."""
+
+    reason: str
+    most: int
+
+
+def _no_room(reason: str, most: int, name: str | None) -> _NoRoomError:
+    error = _NoRoomError(f"{reason}, or set `{name}` to {most:,} or less." if name and most else f"{reason}.")
+    error.reason, error.most = reason, most
+    return error
+
+
+@contextmanager
+def copies_set_by(name: str | None) -> Iterator[None]:
+    """Make a refusal from within offer the argument `name`, or none if the user cannot set the copies."""
+    try:
+        yield
+    except _NoRoomError as error:
+        raise _no_room(error.reason, error.most, name) from None
 
 
 def free_bytes() -> int:
@@ -36,11 +60,17 @@ def check_copies(scenario: Scenario, copies: int, name: str | None, times: int =
         return
     free, allowed = free_bytes(), max(limits.MAX_BATCH_CELLS // cells, 1)
     if copies > (most := min(allowed, free // each)):
-        room = f"our limit is {most * each / 1e9:,.1f}" if most == allowed else f"only {free / 1e9:,.1f}"
+        room = (
+            f"our limit is {most * each / 1e9:,.1f} GB"
+            if most == allowed
+            else f"only {free / 1e9:,.1f} GB is free"
+        )
         has_horizon = scenario.model_copy(update={"rounds": 1}).cells() < scenario.cells()
         fewer = "users or `rounds`" if has_horizon else "users"
-        raise InputError(
-            f"With this many users and operators, {copies:,} copies of the market would take up to "
-            f"{copies * each / 1e9:,.1f} GB of memory, and {room} GB{'' if most == allowed else ' is free'}. "
-            f"Use fewer {fewer}{f', or set `{name}` to {most:,} or less' if name and most else ''}."
+        work = f"{copies:,} episodes at once" if most else "even one episode"
+        raise _no_room(
+            f"With this many users and operators, {work} would take up to "
+            f"{(copies if most else 1) * each / 1e9:,.1f} GB of memory, and {room}. Use fewer {fewer}",
+            most,
+            name,
         )

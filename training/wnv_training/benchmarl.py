@@ -10,6 +10,7 @@ import numpy as np
 
 from wnv_env import InputError, batch_env
 from wnv_env.arrays import Array
+from wnv_env.memory import copies_set_by
 from wnv_env.tasks import Task
 from wnv_env.views.actions import Bins, GridActions
 
@@ -107,7 +108,8 @@ def _by_role(env: EnvBase, key: str) -> Composite:
 
 
 def _open(num_envs: int, task: Task, metrics: bool, reward: str, bins: Bins, **overrides: Any) -> AllRoles:
-    return AllRoles(batch_env(task, num_envs, **overrides), metrics, reward, bins)
+    with copies_set_by(None):  # the number comes from the experiment's configuration
+        return AllRoles(batch_env(task, num_envs, **overrides), metrics, reward, bins)
 
 
 def _make_env(config: dict[str, Any], num_envs: int, seed: int | None, device: Any) -> MarketEnv:

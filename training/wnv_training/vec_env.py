@@ -11,6 +11,7 @@ from wnv_baselines.policies import Policy
 from wnv_env import InputError, batch_env, limits
 from wnv_env.arrays import Array
 from wnv_env.batch import whole_number
+from wnv_env.memory import copies_set_by
 from wnv_env.rendering import RENDER_METADATA
 from wnv_env.tasks import Task
 from wnv_env.views.actions import Bins, action_forms
@@ -164,5 +165,6 @@ def make_vec_env(
     """
     if "num_envs" in overrides:
         raise InputError("`num_envs` follows from the role's agents. Set `num_markets` instead.")
-    batch = batch_env(task, whole_number("num_markets", num_markets, 1, limits.MAX_ENVS), **overrides)
+    with copies_set_by("num_markets"):
+        batch = batch_env(task, whole_number("num_markets", num_markets, 1, limits.MAX_ENVS), **overrides)
     return SeatsVecEnv.with_options(batch, role, others, None, render_mode, metrics, reward, bins)

@@ -3,6 +3,7 @@
 import os
 import signal
 import subprocess
+import sys
 import threading
 
 import numba
@@ -10,7 +11,9 @@ import psutil
 import pytest
 
 import wnv_baselines
+import wnv_training
 from commands import start_wnv, wait_for, wnv
+from wnv_env import memory
 from wnv_training.cli import compiling, progress
 from wnv_training.files import write_atomically
 
@@ -106,7 +109,9 @@ def test_running_out_of_memory_gets_a_message(monkeypatch, command, function):
         raise MemoryError
 
     monkeypatch.setattr(wnv_baselines, function, exhaust)
-    assert "out of memory" in wnv(command, "kelly", status=2).stderr
+    said = wnv(command, "kelly", status=2).stderr
+    assert "out of memory" in said
+    assert ("--episodes" in said) == (command == "eval")
 
 
 def test_a_write_that_fails_halfway_keeps_the_old_file(tmp_path):
@@ -139,3 +144,46 @@ def test_no_cache_is_promised_where_none_can_be_written(tmp_path, monkeypatch, c
     said = capsys.readouterr().err
     assert "NUMBA_CACHE_DIR" in said
     assert "Later runs" not in said
+
+
+@pytest.mark.skipif(os.name == "nt", reason="sends POSIX signals")
+@pytest.mark.parametrize("module", ["wnv_training.stopping", "typer"])
+def test_ctrl_c_during_the_first_imports_gives_no_traceback(module):
+    code = f"""
+import os, signal, sys, time
+signal.signal(signal.SIGINT, signal.default_int_handler)
+def interrupt(event, details):
+    if event == "import" and details[0] == {module!r}:
+        os.kill(os.getpid(), signal.SIGINT)
+        time.sleep(60)
+sys.addaudithook(interrupt)
+from wnv_training.cli import main
+main()
+"""
+    done = subprocess.run([sys.executable, "-c", code, "list"], capture_output=True, text=True)
+    assert (done.returncode, done.stderr) == (130, "Stopped.\n")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "free_gb", "setting"),
+    [
+        (["eval"], 1.0, "episodes"),
+        (["eval"], 0.1, None),
+        (["bench", "--algo", "none"], 0.5, None),
+        (["train", "--out", "run"], 6.0, None),
+        (["train", "--out", "run", "--algo", "ppo"], 6.0, None),
+    ],
+)
+def test_a_memory_refusal_offers_only_a_setting_that_helps(
+    arguments, free_gb, setting, monkeypatch, tmp_path
+):
+    monkeypatch.setattr(memory, "free_bytes", lambda: int(free_gb * 1e9))
+    said = wnv(*arguments, "kelly/dynamic", "--set", "operators.users=100000", status=2, cwd=tmp_path).stderr
+    assert f"Use fewer users, or set `{setting}`" in said if setting else said.endswith("Use fewer users.\n")
+    assert not list(tmp_path.iterdir())
+
+
+def test_the_sb3_env_offers_its_own_name_for_the_copies(monkeypatch):
+    monkeypatch.setattr(memory, "free_bytes", lambda: 10**9)
+    with pytest.raises(ValueError, match="set `num_markets` to 7 or less"):
+        wnv_training.make_vec_env("kelly/dynamic", **{"operators.users": 100_000})

@@ -11,6 +11,7 @@ import numpy as np
 
 from wnv_baselines import list_baselines, make_policy
 from wnv_env import BatchEnv, InputError, Scenario
+from wnv_env.memory import copies_set_by
 from wnv_env.tasks import load_market
 from wnv_training.learner.plan import ALGORITHMS
 from wnv_training.own_policies import OwnPolicy
@@ -37,7 +38,8 @@ class Entrant:
                 f"--policy: {self.label!r} names a baseline or an algorithm. Choose another label."
             )
         digest = hashlib.sha256(f"{self.policy.text} {self.policy.source_digest()}".encode())
-        policy, batch = self.policy.load(), BatchEnv(load_market(scenario), _TRIAL_EPISODES)
+        with copies_set_by(None):
+            policy, batch = self.policy.load(), BatchEnv(load_market(scenario), _TRIAL_EPISODES)
         try:
             with redirect_stdout(sys.stderr), warnings.catch_warnings(action="ignore"):
                 act = make_policy(policy, batch)

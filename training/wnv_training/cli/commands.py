@@ -1,6 +1,5 @@
 """The `wnv` command. Each subcommand imports what it needs, so that `--help` answers at once."""
 
-import io
 import sys
 import warnings
 from collections.abc import Sequence
@@ -9,7 +8,6 @@ from typing import Any
 import typer
 
 from wnv_training.cli import learning, scoring, showing
-from wnv_training.stopping import stop_on_interrupt
 
 app = typer.Typer(
     help="Wireless network slicing markets: solve them, train agents on them, and measure regret.",
@@ -27,6 +25,12 @@ app.command("reproduce")(showing.reproduce)
 app.command("play")(showing.play)
 app.command("speed")(showing.speed)
 
+_LESS_MEMORY = {
+    "eval": "Use fewer users, operators or --episodes.",
+    "bench": "Use fewer users, operators, --episodes or --workers.",
+    **dict.fromkeys(("list", "reproduce", "speed"), "Close other programs."),
+}
+
 
 def run(arguments: Sequence[str] | None = None) -> None:
     """Run a command, and raise SystemExit. Bad input gives status 2 and a message, without a traceback."""
@@ -42,7 +46,10 @@ def run(arguments: Sequence[str] | None = None) -> None:
             warnings.showwarning = show_once
             app(arguments, prog_name="wnv")
     except MemoryError:
-        cause = "this machine ran out of memory. Use fewer users, operators, --episodes or --workers."
+        command = next(iter(sys.argv[1:] if arguments is None else arguments), "")
+        cause = (
+            f"this machine ran out of memory. {_LESS_MEMORY.get(command, 'Use fewer users or operators.')}"
+        )
     except Exception as error:
         from wnv_env import InputError
         from wnv_training.own_policies import blame
@@ -53,11 +60,3 @@ def run(arguments: Sequence[str] | None = None) -> None:
         cause = cause or str(error)
     print(f"Error: {cause}", file=sys.stderr)
     sys.exit(2)
-
-
-def main() -> None:
-    """Run the command that this process was started with."""
-    stop_on_interrupt()
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="replace")  # a Windows code page has no Greek letters
-    run()

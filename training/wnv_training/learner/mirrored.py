@@ -114,6 +114,11 @@ def _rows(market: Market, plan: Plan) -> int:
     return max(min(round(min(math.sqrt(plan.steps) / 4.0, 2048.0) / _agents(market, plan)), most), 1)
 
 
+def episodes_held(market: Market, plan: Plan) -> int:
+    """Return the most episodes that are in memory at once."""
+    return _TABLES * _rows(market, plan)
+
+
 def _untrained(market: Market, roles: list[str], rows: int, rng: np.random.Generator) -> dict[str, Network]:
     """Return networks that standardise what the roles see in a few rounds of random play."""
 

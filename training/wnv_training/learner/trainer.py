@@ -19,6 +19,7 @@ from wnv_baselines import evaluate
 from wnv_baselines.registry import baselines_of
 from wnv_baselines.runs import RECORD, Actor, damaged_model, load_actors, read_json
 from wnv_env import InputError, Market, limits
+from wnv_env.memory import check_copies, copies_set_by
 from wnv_env.tasks import Task, load_market
 from wnv_training.files import claim_folder, write_json
 from wnv_training.learner import mirrored, patient, phases
@@ -64,6 +65,8 @@ def train(
     market, folder = load_market(task, **overrides), Path(out)
     plan = make_plan(market, _first_default(folder) if algo is None else algo, steps, seed, role, gamma)
     baselines_of(market)  # a market that cannot be scored is refused before the folder is made
+    if not os.path.exists(folder / RECORD):  # and so is one that would not fit in memory
+        check_copies(market.scenario, _episodes_held(market, plan), None)
     settings = {**plan.settings(), "market_version": market.version, "scenario": market.scenario.model_dump()}
     versions = {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES}
     fresh = {"method": METHOD, "packages": versions, "finished": False}
@@ -73,7 +76,7 @@ def train(
                 raise InputError(fault)
             load_actors(folder, market)
         else:
-            with one_core(), _generators_kept():
+            with one_core(), _generators_kept(), copies_set_by(None):
                 done = _run_cycles(market, plan, folder, on_progress or (lambda *_: None))
                 if plan.algo == "pg":
                     done.models = {
@@ -151,12 +154,22 @@ def _run_cycles(
     return checkpoint
 
 
+def _curve_episodes(market: Market) -> int:
+    return max(min(_CURVE_EPISODES, limits.MAX_BATCH_CELLS // market.scenario.cells() // 2), 1)
+
+
+def _episodes_held(market: Market, plan: Plan) -> int:
+    """Return how many episodes a run holds at once: those of the curve and their twins, or those of pg."""
+    is_mirrored = plan.algo == "pg" and market.discount == 0.0
+    held = max(2 * _curve_episodes(market), mirrored.episodes_held(market, plan) if is_mirrored else 0)
+    return max(min(held, limits.MAX_BATCH_CELLS // market.scenario.cells()), 1)
+
+
 def _regrets(market: Market, actors: Mapping[str, Actor]) -> dict[str, float]:
     """Return a point of the curve, from a few episodes that training never meets."""
-    episodes = max(min(_CURVE_EPISODES, limits.MAX_BATCH_CELLS // market.scenario.cells() // 2), 1)
     is_whole = market.discount > 0.0 or market.needs_horizon  # a short episode would be another game
     rounds = market.scenario.rounds if is_whole else min(market.scenario.rounds, _CURVE_ROUNDS)
-    scores = evaluate(market.scenario, actors, episodes, _CURVE_SEED, rounds=rounds)
+    scores = evaluate(market.scenario, actors, _curve_episodes(market), _CURVE_SEED, rounds=rounds)
     by_role = {f"{role}_settled_regret": figures["settled_regret"] for role, figures in scores.roles.items()}
     point = {name: getattr(scores, name) for name in ("regret", "settled_regret", "welfare_lost")} | by_role
     if interval := scores.ci95["settled_regret"]:
