@@ -228,7 +228,7 @@ def train_cycle(
         return {role: _restored(market, role, saved[role]) for role in plan.roles}
 
     def missed_gain(learners: Mapping[str, _Learner]) -> float:
-        players = {**make_players(market, "reference"), **learners}
+        players: dict[str, Player] = {**make_players(market, "reference"), **learners}
         return conventions.missed_gain(market, plan.roles[0], players, stream(0))
 
     rng = stream()
