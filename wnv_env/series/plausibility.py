@@ -133,6 +133,11 @@ def _as_decibels(snr_db: Array, name: str, unit: str | None) -> Doubt | None:
             f"looks like power ratios, from {snr_db.min():g} to {top:g}, but is read as dB. "
             'Set `unit = "linear"` to convert it, or `unit = "db"` if it is in dB.'
         )
+    if unit is None and snr_db.min() < 0.0 and top >= _RARE_DB and not _as_power(snr_db):
+        return Doubt(
+            f"reaches {top:g}, far above any usual SNR in dB. If the logger counts tenths of a dB, divide "
+            'the column by 10. Set `unit = "db"` if it is in dB.'
+        )
     return _as_power(snr_db)
 
 

@@ -272,3 +272,10 @@ def test_several_series_are_noticed_without_a_column_that_names_them(save, rows)
 )
 def test_one_phone_gets_no_warning(save, header, rows):
     assert len(read_series(save(table(header, rows)), "snr")) == len(rows)
+
+
+def test_an_snr_in_tenths_of_a_db_gets_a_warning(save):
+    path = save(log([120, -35, 88, 140], "RSSNR"))
+    with pytest.warns(SeriesWarning, match="tenths of a dB") as caught:
+        read_series(path, "RSSNR")
+    assert read_series(path, "RSSNR", **advice(caught[0].message, "unit")).max() == 140.0
