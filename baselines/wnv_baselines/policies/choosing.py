@@ -45,6 +45,11 @@ def _run_actors(market: Market, folder: str | os.PathLike[str]) -> Mapping[str, 
     if isinstance(folder, str) and not os.path.exists(folder) and os.sep not in folder:
         hint = suggest(folder, baseline_names(market))
         raise InputError(f"{market.name} has no baseline {folder!r}, and it is not a run folder. {hint}")
+    if os.path.isfile(folder):
+        raise InputError(
+            f"{folder} is a file, not a run folder. Load a saved model with its own library, as in "
+            "`PPO.load(path)`, and give the model as the policy."
+        )
     return load_actors(folder, market)
 
 
@@ -97,6 +102,8 @@ def assign(market: Market, policy: Policy, forms: Mapping[str, Actions] = _NO_FO
                 raise InputError(f"{folder}: this run did not train the role {role!r}.")
         if not isinstance(own, str) and not hasattr(own, "predict") and not callable(own):
             raise InputError(f"The policy for {name} is not a name, folder, model or function: {own!r:.60}.")
+        if getattr(own, "__name__", "") == "predict" and models.is_from_sb3(getattr(own, "__self__", None)):
+            raise InputError(f"The policy for {name} is a model's `predict`. Give the model itself.")
         if misfit := models.misfit(own, market, role, forms.get(role)):
             raise _refusal(misfit)
         chosen[name] = own

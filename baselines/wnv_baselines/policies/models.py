@@ -22,6 +22,8 @@ _TRANSFORMS = (
     gymnasium.ActionWrapper,
     gymnasium.wrappers.MaxAndSkipObservation,
 )
+_KNOWN_LIBRARIES = ("gymnasium.", "stable_baselines3.")
+_SB3 = ("stable_baselines3.", "sb3_contrib.")
 
 
 def _is_box(space: Any, size: int, bound: float) -> bool:
@@ -57,6 +59,21 @@ def _training_layers(model: Any) -> list[Any]:
     return list(layers(model.get_env())) if hasattr(model, "get_env") else []
 
 
+def _may_transform(layer: Any) -> bool:
+    """Return whether a layer may change observations or actions. Of a user's own wrapper we cannot tell."""
+    if isinstance(layer, _TRANSFORMS):
+        return True
+    if not any(kind.__name__ in ("Wrapper", "VecEnvWrapper") for kind in type(layer).__mro__):
+        return False
+    steps = (getattr(type(layer), name, None) for name in ("step", "step_async", "step_wait"))
+    return any(step and not str(step.__module__).startswith(_KNOWN_LIBRARIES) for step in steps)
+
+
+def is_from_sb3(thing: Any) -> bool:
+    """Return whether this is an instance of a class of Stable-Baselines3 or sb3-contrib."""
+    return any(kind.__module__.startswith(_SB3) for kind in type(thing).__mro__)
+
+
 def warn_of_lost_preprocessing(model: Any, who: str) -> None:
     """Warn if a model was trained behind something that leaves its spaces alone, and that we cannot apply."""
     if getattr(model, "_last_original_obs", None) is not None and model.get_vec_normalize_env() is None:
@@ -65,7 +82,7 @@ def warn_of_lost_preprocessing(model: Any, who: str) -> None:
             "observations. Load it with `env=VecNormalize.load(path, venv)`.",
             stacklevel=2,
         )
-    wrappers = {type(layer).__name__ for layer in _training_layers(model) if isinstance(layer, _TRANSFORMS)}
+    wrappers = {type(layer).__name__ for layer in _training_layers(model) if _may_transform(layer)}
     if wrappers:
         warnings.warn(
             f"The model for {who} was trained under {', '.join(sorted(wrappers))}, which is not applied "
@@ -84,4 +101,5 @@ def trained_seat(model: Any) -> str | None:
 def may_be_for_one_seat(model: Any) -> bool:
     """Return whether this is an SB3 model that is not known to have been trained for a whole role."""
     views = [layer for layer in _training_layers(model) if isinstance(layer, SeatView)]
-    return hasattr(model, "get_env") and not any(view.seats.agent is None for view in views)
+    is_model = hasattr(model, "get_env") or is_from_sb3(model)  # or its bare network, `model.policy`
+    return is_model and not any(view.seats.agent is None for view in views)

@@ -9,12 +9,21 @@ from typing import Any
 import numpy as np
 
 from wnv_baselines.runs import Actor
-from wnv_env import Market, State
+from wnv_env import InputError, Market, State
 from wnv_env.arrays import Array
 from wnv_env.batch import as_actions
 from wnv_env.views.actions import GridActions
 
 _FAR_OUTSIDE, _LEAST_EVIDENCE = 1.5, 4
+
+
+def _has_state(answer: tuple[Any, ...] | list[Any]) -> bool:
+    """Return whether this is `(actions, state)`, and cannot be two rows of actions."""
+    if len(answer) != 2:
+        return False
+    actions, state = answer
+    is_batch = np.ndim(actions) == 2 or (isinstance(actions, np.ndarray) and isinstance(state, tuple | dict))
+    return state is None or is_batch
 
 
 class ObservingPlayer:
@@ -63,7 +72,13 @@ class ObservingPlayer:
         return np.array(as_actions(actions, shape, self._who)).reshape(rows, agents, -1)
 
     def _ask(self, observations: Array, state: State, is_real: bool) -> Any:
-        return self.function(observations)
+        answer = self.function(observations)
+        if isinstance(answer, tuple) and _has_state(answer):
+            raise InputError(
+                f"The action of {self._who} is a pair, as from a model's `predict`. Give the model itself "
+                "as the policy, or return the actions alone."
+            )
+        return answer
 
     def _watch_range(self, actions: Array) -> None:
         is_far = (np.abs(actions) > _FAR_OUTSIDE).any(axis=2)
@@ -119,7 +134,9 @@ class ModelPlayer(ObservingPlayer):
             "deterministic": True,
         }
         answer = self.function(observations, **{name: options[name] for name in self._takes})  # type: ignore[call-arg,unused-ignore]
-        actions, after = (*answer, None)[:2] if isinstance(answer, tuple | list) else (answer, None)
+        is_rows = isinstance(answer, list) and len(answer) == len(observations) and not _has_state(answer)
+        is_pair = isinstance(answer, tuple | list) and not is_rows
+        actions, after = (*answer, None)[:2] if is_pair else (answer, None)
         if is_real:
             self._episodes, self._round = state["episode"], int(state["round"][0])
             self._before, self._after, self.has_memory = memory, deepcopy(after), after is not None

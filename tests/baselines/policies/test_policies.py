@@ -269,3 +269,38 @@ def test_an_episode_that_is_idle_by_chance_does_not_condemn_its_market():
     first = solve("queues", seed=5)  # only its first round is idle
     assert first["turnover"] == 0.0
     assert "notes" not in first.to_dict()
+
+
+def test_a_users_own_wrapper_gets_a_warning_and_a_monitor_does_not():
+    class Mirror(gymnasium.Wrapper):
+        def step(self, action):
+            return self.env.step(-action)
+
+    with pytest.warns(UserWarning, match="Mirror, which is not applied"):
+        own_regret(ppo(Mirror(seat())))
+    model = ppo(VecNormalize(DummyVecEnv([lambda: wrappers.RecordEpisodeStatistics(seat())])))
+    with warnings.catch_warnings(action="error"):
+        assert own_regret(model) > 0.0
+
+
+def test_what_is_nearly_a_model_gets_the_way_that_works(tmp_path):
+    model = ppo(seat())
+    model.save(tmp_path / "model.zip")
+    for policy in (model.predict, lambda observations: model.predict(observations)):
+        with pytest.raises(InputError, match="Give the model itself"):
+            own_regret(policy)
+    with pytest.raises(InputError, match=r"PPO\.load"):
+        own_regret(tmp_path / "model.zip")
+    with pytest.warns(UserWarning, match="may have been trained in one seat"):
+        evaluate(TASK, model.policy, 1, rounds=1)
+
+
+@pytest.mark.parametrize("episodes", [1, 2, 3])
+@pytest.mark.parametrize("form", [lambda rows: rows.tolist(), list, lambda rows: [rows, None]])
+def test_predict_may_answer_with_a_list(form, episodes):
+    def bid(observations):
+        return np.tanh(observations.mean(axis=1, keepdims=True))
+
+    model = SimpleNamespace(predict=lambda observations: form(bid(observations)))
+    scores = [evaluate(TASK, {"mvno_0": policy}, episodes, rounds=1).regret for policy in (model, bid)]
+    assert scores[0] == pytest.approx(scores[1], rel=1e-5)
