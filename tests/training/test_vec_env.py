@@ -91,3 +91,29 @@ def test_supersuits_unseeded_copies_play_different_episodes():
     env = supersuit.concat_vec_envs_v1(env, 8, base_class="stable_baselines3")
     assert len(set(episode(env)[-1][1][::5])) == 8
     assert score_episodes(env).episodes == 8
+
+
+def test_set_attr_takes_effect_or_names_the_way():
+    env = make_vec_env("kelly/classic", num_markets=1)
+    env.set_attr("max_episode_steps", 3)
+    assert env.get_attr("rounds", 0) == [3]
+    for name in ("num_markets", "threads", "users"):
+        with pytest.raises(InputError, match="to make_vec_env"):
+            env.set_attr(name, 2)
+
+
+def test_supersuit_skips_frames_repeatably_and_leaves_the_episode_alone():
+    supersuit = pytest.importorskip("supersuit")
+
+    def play(wrap):
+        env = wrap(wnv_env.parallel_env("kelly/dynamic", fixed_penalties=True, metrics=True))
+        env.reset(seed=1)
+        rounds = []
+        while env.agents:
+            rounds.append(env.step(dict.fromkeys(env.agents, 0.0))[4]["mvno_0"]["round"])
+        return rounds, score_episodes(env).regret
+
+    first, second = (play(lambda env: supersuit.frame_skip_v0(env, (1, 4))) for _ in range(2))
+    assert first == second
+    assert len(first[0]) < 32
+    assert first[1] == play(lambda env: env)[1]

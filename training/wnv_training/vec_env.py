@@ -99,8 +99,13 @@ class SeatsVecEnv(SeatView, VecEnv):
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
         """Set an attribute of all environments. Of the settings, `rounds` and `render_mode` can change."""
         self._require_all(indices, f"set_attr({attr_name!r})")
-        if attr_name not in _WRITABLE and self._is_setting(attr_name):
-            raise InputError(f"`{attr_name}` cannot change in an open environment: pass it to make_vec_env.")
+        if attr_name == "max_episode_steps":
+            attr_name = "rounds"
+        if attr_name not in _WRITABLE and (key := self._setting(attr_name)):
+            given = "it" if key == attr_name else f"`{key}`"
+            raise InputError(
+                f"`{attr_name}` cannot change in an open environment: pass {given} to make_vec_env."
+            )
         setattr(self, attr_name, value)
 
     def set_options(self, options: list[dict[str, Any]] | dict[str, Any] | None = None) -> None:
@@ -163,8 +168,8 @@ def make_vec_env(
         bins: Makes actions `Discrete`, with this many points for each entry, or a count for each.
         **overrides: Scenario keys to replace, and `threads` as in `wnv_env.batch_env`.
     """
-    if "num_envs" in overrides:
-        raise InputError("`num_envs` follows from the role's agents. Set `num_markets` instead.")
+    for name in overrides.keys() & {"num_envs", "n_envs"}:
+        raise InputError(f"`{name}` follows from the role's agents. Set `num_markets` instead.")
     with copies_set_by("num_markets"):
         batch = batch_env(task, whole_number("num_markets", num_markets, 1, limits.MAX_ENVS), **overrides)
     return SeatsVecEnv.with_options(batch, role, others, None, render_mode, metrics, reward, bins)

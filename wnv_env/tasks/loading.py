@@ -23,6 +23,18 @@ from wnv_env.tasks.overrides import override
 Task: TypeAlias = str | os.PathLike[str] | Scenario
 
 _MAX_REPORTED = 5
+_SEATS_ONLY = 'It belongs to a Gymnasium seat, such as gymnasium.make("wnv/KellyMvno-v0")'
+_MADE_ONLY = "It is an option of the PettingZoo, Gymnasium and SB3 environments, as you make one."
+_ELSEWHERE = {  # arguments of other calls, which get here as overrides
+    "seed": "Call `reset(seed=...)`, or `seed(...)` on an SB3 VecEnv. The command has --seed.",
+    "max_episode_steps": "Set `rounds`.",
+    "task": "Give the task as the first argument, or as `scenario` to a Gymnasium id.",
+    "scenario": "Give the task as the first argument, or as `task` to a PettingZoo id.",
+    "agent": f"{_SEATS_ONLY}.",
+    "others": f"{_SEATS_ONLY}, and to make_vec_env.",
+    "pad": "It belongs to wnv_env.parallel_env and wnv_env.env.",
+    **dict.fromkeys(("metrics", "reward", "bins"), _MADE_ONLY),
+}
 
 
 def load_scenario(task: Task, /, **overrides: Any) -> Scenario:
@@ -132,10 +144,11 @@ def _read(task: str | os.PathLike[str]) -> dict[str, Any]:
     return keys
 
 
-def _table_in(annotation: Any) -> Any:
+def table_in(annotation: Any) -> Any:
+    """Return the model of the table, or of the list of tables, that a key of this type holds, or None."""
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         return annotation
-    return next(filter(None, map(_table_in, get_args(annotation))), None)
+    return next(filter(None, map(table_in, get_args(annotation))), None)
 
 
 def _explain(model: Any, fault: Any) -> str:
@@ -144,11 +157,11 @@ def _explain(model: Any, fault: Any) -> str:
     if fault["type"] == "extra_forbidden":
         top_level = known = [*model.model_fields, "base"]
         for step in steps[:-1]:
-            model = model if isinstance(step, int) else _table_in(model.model_fields[step].annotation)
+            model = model if isinstance(step, int) else table_in(model.model_fields[step].annotation)
             known = list(model.model_fields)
         if len(steps) > 1 and steps[-1] in top_level:
             return f"{key}: unknown key here. Move it above the first [table], to the top level."
-        return f"{key}: unknown key. {suggest(steps[-1].lower(), known)}"
+        return f"{key}: unknown key. {_ELSEWHERE.get(key) or suggest(steps[-1].lower(), known)}"
     if fault["type"] == "missing":
         return f"{key}: missing. Add this key."
     if fault["type"] == "value_error":

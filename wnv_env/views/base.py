@@ -11,9 +11,20 @@ from wnv_env.errors import InputError, suggest
 from wnv_env.rendering import Renderer
 from wnv_env.rendering.equilibrium import Equilibrium
 from wnv_env.rounds import Player
+from wnv_env.tasks.loading import table_in
 
 OPTIONS = ("metrics", "reward", "bins")
-_ARGUMENTS = (*OPTIONS, "max_cycles", "max_episode_steps", "scenario", "task", "others", "agent", "pad")
+_ARGUMENTS: tuple[str, ...] = (
+    *OPTIONS,
+    "max_cycles",
+    "max_episode_steps",
+    "scenario",
+    "task",
+    "others",
+    "agent",
+    "pad",
+)
+_ARGUMENTS += ("render_mode", "num_envs", "num_markets", "threads")
 _REWARDS = ("payoff", "regret")
 _METER = "wnv_baselines.scoring.meter:Meter"  # by name, because the games import no baselines
 
@@ -75,20 +86,25 @@ class View:
         """Return what `wnv_baselines.score_episodes` reads, or None if episodes are not being scored."""
         return None if self.batch.meter is None else self.batch.meter.log
 
-    def _is_setting(self, name: Any) -> bool:
-        """Return whether a name is that of a scenario key, or of an argument that opens an environment."""
-        head = str(name).partition(".")[0]
-        return head in _ARGUMENTS or head in type(self.batch.market.scenario).model_fields
+    def _setting(self, name: Any) -> str | None:
+        """Return the argument or dotted scenario key that sets `name` as an environment is made, if any."""
+        head, scenario = str(name).partition(".")[0], type(self.batch.market.scenario)
+        if head in _ARGUMENTS or head in scenario.model_fields:
+            return str(name)
+        tables = ((key, table_in(field.annotation)) for key, field in scenario.model_fields.items())
+        return next((f"{key}.{name}" for key, table in tables if table and head in table.model_fields), None)
 
     def _check_options(self, options: Any) -> None:
         """Warn of reset options that look like settings. PettingZoo's tests demand that others be ignored."""
-        for name in filter(self._is_setting, options if isinstance(options, Mapping) else ()):
-            later = ", or set `env.unwrapped.rounds`" if name in ("rounds", "max_cycles") else ""
-            warnings.warn(
-                f"The reset option {name!r} has no effect. Pass `{name}` when you make the "
-                f"environment{later}.",
-                stacklevel=3,
-            )
+        for name in options if isinstance(options, Mapping) else ():
+            if name == "seed":
+                mend = "Call `reset(seed=...)`, or `seed(...)` on an SB3 VecEnv"
+            elif key := self._setting(name):
+                later = ", or set `env.unwrapped.rounds`" if name in ("rounds", "max_cycles") else ""
+                mend = f"Pass `{key}` when you make the environment{later}"
+            else:
+                continue
+            warnings.warn(f"The reset option {name!r} has no effect. {mend}.", stacklevel=3)
 
 
 def refuse_options(overrides: Mapping[str, Any], where: str) -> None:

@@ -21,6 +21,9 @@ from wnv_env.views.base import View
 class NamedAgents(View):
     """What the two PettingZoo views share: a batch of one, addressed by the agents' names."""
 
+    _seed: int | None
+    _np_random: np.random.Generator | None
+
     def __init__(
         self,
         market: Market,
@@ -51,7 +54,7 @@ class NamedAgents(View):
             observation_spaces = dict.fromkeys(observation_spaces, widest)
         self.observation_spaces = {agent: observation_spaces[role] for agent, (role, _) in self._seat.items()}
         self.action_spaces = {agent: self.forms[role].space for agent, (role, _) in self._seat.items()}
-        self._pad = pad
+        self._pad, self._seed, self._np_random = pad, None, None
         self._rows = {
             role: [(name, (0, row)) for row, name in enumerate(names)] for role, names in batch.agents.items()
         }
@@ -60,6 +63,17 @@ class NamedAgents(View):
         ]
         self._zeros, self._falses = dict.fromkeys(self._seat, 0.0), dict.fromkeys(self._seat, False)
         self._measure(metrics, reward, {role: range(len(names)) for role, names in batch.agents.items()}, {})
+
+    @property
+    def np_random(self) -> np.random.Generator:
+        """A generator for wrappers, such as SuperSuit's frame skip. Drawing from it changes no episode."""
+        if self._np_random is None:
+            self._np_random = np.random.default_rng(np.random.SeedSequence(self._seed, spawn_key=(3,)))
+        return self._np_random
+
+    @np_random.setter
+    def np_random(self, rng: np.random.Generator) -> None:
+        self._np_random = rng
 
     def observation_space(self, agent: str) -> Box:
         """Return an agent's observation space, which its role shares."""
@@ -95,6 +109,8 @@ class NamedAgents(View):
         if options:
             self._check_options(options)
         self.batch.begin(seed)
+        if seed is not None:
+            self._seed, self._np_random = int(seed), None
         self.agents = list(self.possible_agents)
         self.renderer.record()
 

@@ -135,3 +135,31 @@ def test_plain_use_warns_of_nothing():
             env.reset(seed=0, options={"options": 1})
             finish(view, env)
             assert wnv_baselines.score_episodes(env).regret > 0.0
+
+
+@pytest.mark.parametrize(
+    ("name", "mend"),
+    [
+        ("seed", r"reset\(seed="),
+        ("users", "operators.users"),
+        ("churn", "dynamics.churn"),
+        ("render_mode", "make"),
+    ],
+)
+def test_other_reset_options_that_look_like_settings_get_their_own_mend(name, mend):
+    with pytest.warns(UserWarning, match=f"has no effect.*{mend}"):
+        make("seat", "kelly").reset(options={name: 3})
+
+
+@pytest.mark.parametrize(
+    ("name", "mend"),
+    [("seed", r"reset\(seed="), ("max_episode_steps", "`rounds`"), ("others", "Gymnasium seat")],
+)
+def test_an_argument_of_another_call_is_sent_there(name, mend):
+    with pytest.raises(InputError, match=mend):
+        wnv_env.parallel_env("kelly", **{name: 3})
+
+
+def test_a_policy_for_a_role_that_you_play_alone_gets_a_warning():
+    with pytest.warns(UserWarning, match="policy for inp, which has no effect"):
+        gymnasium.make("wnv/KellyInp-v0", others={"inp": "random"})
