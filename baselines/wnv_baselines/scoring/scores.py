@@ -139,6 +139,8 @@ def _add_service(figures: dict[str, Any], totals: Totals, role: str, agent: int)
         name = key.removeprefix(f"{role}.above.")
         above, below = totals[key][:, agent], totals[f"{role}.below.{name}"][:, agent]
         figures[name], figures["ci95"][name] = estimate(above, below) if below.sum() else (None, None)
+        if np.count_nonzero(below) < 2:  # one episode shows no spread
+            figures["ci95"][name] = None
 
 
 def score(

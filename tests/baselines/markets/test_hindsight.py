@@ -167,3 +167,13 @@ def test_myopic_earns_the_most_in_a_round_whose_rivals_repeat_their_bids():
     assert earned.max() > 0.5
     for bid in [0.0, *np.geomspace(1e-3, 5.0, 60)]:
         assert (market.payoffs_alone(state, "mvno", np.full((16, 4, 1), bid)) <= earned + 1e-5).all()
+
+
+def test_a_figure_of_service_from_one_busy_episode_has_no_interval():
+    agents = trace("queues", "myopic", 2, rounds=4)["agents"]
+    scores, seen = evaluate("queues", "myopic", 2, rounds=4), set()
+    for name, figures in scores.agents.items():
+        busy = len(set(agents["episode"][(agents["agent"] == name) & (agents["arrived_bits"] > 0.0)]))
+        assert (figures["ci95"]["delivered_in_time"] is None) == (busy < 2)
+        seen.add(busy)
+    assert {1, 2} <= seen
