@@ -111,11 +111,14 @@ def run_scenario(folder: str | os.PathLike[str]) -> Scenario:
 
 
 def damaged_model(folder: str | os.PathLike[str], roles: Iterable[str]) -> str | None:
-    """Describe the first of a run's `<role>.zip` files that is there but not whole."""
-    for path in (Path(folder, f"{role}.zip") for role in roles):
+    """Describe the first of a run's `<role>.zip` and `<role>.npz` files that is there but not whole."""
+    for path in (Path(folder, f"{role}.{kind}") for role in roles for kind in ("zip", "npz")):
         try:
             with zipfile.ZipFile(path) as archive:
                 fault = (member := archive.testzip()) and f"{member} fails its checksum"
+                # A model holds archives of its own, and one of them can pass for what a cut has left.
+                if min((each.header_offset for each in archive.infolist()), default=1) > 0:
+                    fault = "it is cut short"
         except FileNotFoundError:
             continue
         except (OSError, EOFError, ValueError, RuntimeError, zipfile.BadZipFile, zlib.error) as error:

@@ -18,7 +18,13 @@ _HOMES = {"make_vec_env": "vec_env", "train": "learner.trainer"}
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    import random
+
     from wnv_training.extras import require
 
-    require("train")
-    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+    state = random.getstate()  # Rich, which SB3 imports, draws from the caller's generator as it loads
+    try:
+        require("train")
+        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+    finally:
+        random.setstate(state)

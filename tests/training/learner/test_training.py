@@ -11,10 +11,10 @@ from stable_baselines3 import A2C, PPO, SAC, TD3
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 import wnv_env
-from commands import start_wnv, wait_for, wnv, wnv_json
+from commands import python, start_wnv, wait_for, wnv, wnv_json
 from wnv_baselines import evaluate, make_policy
 from wnv_baselines.policies import make_players
-from wnv_baselines.runs import Actor
+from wnv_baselines.runs import Actor, damaged_model
 from wnv_env import InputError
 from wnv_env.views.seats import Seats
 from wnv_training import make_vec_env, train
@@ -285,3 +285,30 @@ def test_a_run_keeps_its_measured_series(tmp_path):
     before = wnv_json("eval", "kelly/classic", "--set", setting, "--run", "run", cwd=tmp_path)[0]
     (tmp_path / "drive.csv").unlink()
     assert wnv_json("eval", "--run", tmp_path / "run")[0]["welfare"] == before["welfare"]
+
+
+def test_no_cut_leaves_a_model_that_passes_for_whole(run, tmp_path):
+    assert damaged_model(run, ["mvno"]) is None
+    for name in ("mvno.npz", "mvno.zip"):
+        data = (run / name).read_bytes()
+        for size in range(0, len(data), len(data) // 50):
+            (tmp_path / name).write_bytes(data[:size])
+            assert f"{name}: this model is damaged" in damaged_model(tmp_path, ["mvno"])
+
+
+def test_a_finished_run_says_that_its_model_is_missing(run, tmp_path):
+    (shutil.copytree(run, tmp_path / "copy") / "mvno.zip").unlink()
+    with pytest.warns(UserWarning, match=r"mvno\.zip is missing"):
+        train("kelly/classic", tmp_path / "copy", steps=60_000, seed=1)
+
+
+def test_the_first_training_of_a_process_leaves_the_generators_too(tmp_path):
+    code = """
+import random, numpy as np, torch, wnv_training
+def draws(between):
+    random.seed(7), np.random.seed(7), torch.manual_seed(7)
+    between()
+    return random.random(), np.random.rand(), torch.rand(1).item()
+print(draws(lambda: wnv_training.train("kelly/classic", "run", steps=100, rounds=2)) == draws(lambda: None))
+"""
+    assert python("-c", code, cwd=tmp_path) == "True\n"

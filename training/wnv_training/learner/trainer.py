@@ -4,6 +4,7 @@ import os
 import platform
 import random
 import time
+import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from importlib.metadata import version
@@ -75,6 +76,11 @@ def train(
             if fault := damaged_model(folder, plan.roles):
                 raise InputError(fault)
             load_actors(folder, market)
+            for path in (folder / f"{role}.zip" for role in plan.roles):
+                if not path.exists():
+                    warnings.warn(
+                        f"{path} is missing. The run still plays, from its .npz files.", stacklevel=2
+                    )
         else:
             with one_core(), _generators_kept(), copies_set_by(None):
                 done = _run_cycles(market, plan, folder, on_progress or (lambda *_: None))
