@@ -8,7 +8,7 @@ import numpy as np
 
 from wnv_baselines.baselines import Baseline, Baselines
 from wnv_baselines.policies.observing import ObservingPlayer as ObservingPlayer
-from wnv_env import Market, Role, State, limits
+from wnv_env import InputError, Market, Role, State, limits
 from wnv_env.arrays import Array
 from wnv_env.memory import check_copies
 from wnv_env.rounds import Player, Round, what_if
@@ -89,7 +89,10 @@ def _reference_actions(baselines: Baselines) -> dict[str, Array]:
     market, players = baselines.market, reference_players(baselines)
     rounds, episodes = (market.rounds, _WHOLE_EPISODES) if baselines.in_hindsight else (1, _CONSTANT_EPISODES)
     episodes = min(episodes, limits.MAX_BATCH_CELLS // market.scenario.cells())
-    check_copies(market.scenario, episodes, None)
+    try:
+        check_copies(market.scenario, episodes, None)
+    except InputError as error:
+        raise InputError(f"`constant` samples the reference in episodes of its own. {error}") from None
     rng = np.random.default_rng(np.random.SeedSequence(0, spawn_key=(1,)))
     played = [Round.play(market, market.start(episodes, rng), players)]
     while len(played) < rounds:

@@ -187,3 +187,19 @@ def test_the_sb3_env_offers_its_own_name_for_the_copies(monkeypatch):
     monkeypatch.setattr(memory, "free_bytes", lambda: 10**9)
     with pytest.raises(ValueError, match="set `num_markets` to 7 or less"):
         wnv_training.make_vec_env("kelly/dynamic", **{"operators.users": 100_000})
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs a device that is always full")
+@pytest.mark.parametrize("arguments", [["list"], ["solve", "kelly", "--json"]])
+def test_results_sent_to_a_full_disk_get_a_message(arguments):
+    with open("/dev/full", "w") as full:
+        process = start_wnv(*arguments, stdout=full, stderr=subprocess.PIPE, text=True)
+        said = process.communicate()[1]
+    assert process.returncode == 2
+    assert said.endswith("Error: cannot write the results: No space left on device.\n")
+
+
+def test_constant_says_why_it_needs_more_memory_than_the_episodes_do(monkeypatch):
+    monkeypatch.setattr(memory, "free_bytes", lambda: 10**9)
+    with pytest.raises(ValueError, match=r"`constant` samples.*101 episodes.*Use fewer users\.$"):
+        wnv_baselines.evaluate("kelly/dynamic", "constant", 1, **{"operators.users": 20_000})

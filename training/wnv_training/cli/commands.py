@@ -1,8 +1,10 @@
 """The `wnv` command. Each subcommand imports what it needs, so that `--help` answers at once."""
 
+import errno
 import sys
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import typer
@@ -30,6 +32,16 @@ _LESS_MEMORY = {
     "bench": "Use fewer users, operators, --episodes or --workers.",
     **dict.fromkeys(("list", "reproduce", "speed"), "Close other programs."),
 }
+_NO_SPACE = errno.ENOSPC, errno.EDQUOT, errno.EFBIG
+
+
+def _drop_unwritten() -> None:
+    """Close a standard output that takes no more, or Python would try it again as it ends."""
+    try:
+        sys.stdout.flush()
+    except OSError:
+        with suppress(OSError):
+            sys.stdout.close()
 
 
 def run(arguments: Sequence[str] | None = None) -> None:
@@ -44,7 +56,11 @@ def run(arguments: Sequence[str] | None = None) -> None:
     try:
         with warnings.catch_warnings():
             warnings.showwarning = show_once
-            app(arguments, prog_name="wnv")
+            try:
+                app(arguments, prog_name="wnv")
+            finally:
+                with suppress(BrokenPipeError):
+                    sys.stdout.flush()  # so that a full disk shows here, and not as Python ends
     except MemoryError:
         command = next(iter(sys.argv[1:] if arguments is None else arguments), "")
         cause = (
@@ -55,6 +71,9 @@ def run(arguments: Sequence[str] | None = None) -> None:
         from wnv_training.own_policies import blame
 
         cause = blame(error)
+        if not cause and isinstance(error, OSError) and error.errno in _NO_SPACE:
+            cause = f"cannot write {error.filename or 'the results'}: {error.strerror}."
+            _drop_unwritten()
         if not cause and not isinstance(error, InputError):
             raise
         cause = cause or str(error)
