@@ -15,6 +15,7 @@ from wnv_env.batch import as_actions
 from wnv_env.views.actions import GridActions
 
 _FAR_OUTSIDE, _LEAST_EVIDENCE = 1.5, 4
+_BEYOND_CHANCE = 5.0  # no sampling noise reaches this, so one such action is evidence enough
 
 
 def _has_state(answer: tuple[Any, ...] | list[Any]) -> bool:
@@ -83,7 +84,9 @@ class ObservingPlayer:
     def _watch_range(self, actions: Array) -> None:
         is_far = (np.abs(actions) > _FAR_OUTSIDE).any(axis=2)
         self._seen, self._far = self._seen + is_far.size, self._far + int(is_far.sum())
-        if 2 * self._far > self._seen and self._far >= _LEAST_EVIDENCE:
+        if 2 * self._far > self._seen and (
+            self._far >= _LEAST_EVIDENCE or np.abs(actions).max() > _BEYOND_CHANCE
+        ):
             self._seen = -1
             warnings.warn(
                 f"Most actions of {self._who} lie far outside the box from -1 to 1, and are clipped. Map "

@@ -304,3 +304,8 @@ def test_predict_may_answer_with_a_list(form, episodes):
     model = SimpleNamespace(predict=lambda observations: form(bid(observations)))
     scores = [evaluate(TASK, {"mvno_0": policy}, episodes, rounds=1).regret for policy in (model, bid)]
     assert scores[0] == pytest.approx(scores[1], rel=1e-5)
+
+
+def test_solve_warns_of_a_single_move_that_was_not_mapped_into_the_box():
+    with pytest.warns(UserWarning, match="far outside the box"):
+        solve(TASK, {"mvno_0": lambda observations: np.full((1, 1), 7.5)})
