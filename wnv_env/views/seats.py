@@ -111,8 +111,8 @@ class SeatView(View):
         played = range(len(batch.agents[role])) if seats.agent is None else [seats.agent]
         names = [batch.agents[role][index] for index in played]
         self._name = role if agent is None else names[0]
-        if len(names) == len(batch.agents[role]):
-            names.append(role)
+        if len(names) == len(batch.agents[role]) and isinstance(others, Mapping) and len(others) == 1:
+            names.append(role)  # a dict for the whole market may serve any seat, and gets no warning
         for name in filter(others.__contains__, names) if isinstance(others, Mapping) else ():
             warnings.warn(
                 f"`others` has a policy for {name}, which has no effect: you play it.", stacklevel=4

@@ -163,3 +163,5 @@ def test_an_argument_of_another_call_is_sent_there(name, mend):
 def test_a_policy_for_a_role_that_you_play_alone_gets_a_warning():
     with pytest.warns(UserWarning, match="policy for inp, which has no effect"):
         gymnasium.make("wnv/KellyInp-v0", others={"inp": "random"})
+    with warnings.catch_warnings(action="error"):
+        gymnasium.make("wnv/KellyInp-v0", others={"inp": "random", "mvno": "random"})
