@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 import wnv_env
+from commands import jobs_in_this_process, wnv
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -33,6 +34,17 @@ def test_the_manuals_code_runs(name, tmp_path):
     code = blocks(ROOT / "docs" / f"{name}.md", "python")
     assert code
     run("\n".join(code), tmp_path)
+
+
+def test_the_commands_for_your_own_policy_run(tmp_path):
+    page = ROOT / "docs" / "command.md"
+    (tmp_path / "mine.py").write_text(blocks(page, "python")[0])
+    commands = [line.split()[1:] for line in blocks(page, "sh")[0].splitlines()]
+    assert {command[0] for command in commands} == {"eval", "solve", "play", "bench"}
+    with jobs_in_this_process():
+        for command in commands:
+            done = wnv(*command, "--set", "rounds=2", cwd=tmp_path)
+            assert done.stdout.count("sum over all agents") == (command[0] == "eval")
 
 
 def test_the_manuals_scenario_loads(tmp_path):

@@ -57,7 +57,7 @@ class Market(ABC):
 
     Attributes:
         name: The market's name in tasks and scenario files.
-        version: The `-vN` of its ids, raised when the rules change.
+        version: The `-vN` of its ids, raised when the rules or the features change.
         scenario_type: The class of its scenarios.
         presets: The folder of its scenario files.
         seats: Every role, with the preset that its Gymnasium id opens by default.

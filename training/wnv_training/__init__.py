@@ -1,4 +1,4 @@
-"""Training with Stable-Baselines3, the benchmark, and the `wnv` command.
+"""The learners, the benchmark, and the `wnv` command.
 
 Names load on first use, because they need torch and the command must start without it.
 """

@@ -14,7 +14,7 @@ from wnv_env.rounds import Player
 from wnv_env.tasks.loading import table_in
 
 OPTIONS = ("metrics", "reward", "bins")
-_ARGUMENTS: tuple[str, ...] = (
+_ARGUMENTS = (
     *OPTIONS,
     "max_cycles",
     "max_episode_steps",
@@ -23,8 +23,11 @@ _ARGUMENTS: tuple[str, ...] = (
     "others",
     "agent",
     "pad",
+    "render_mode",
+    "num_envs",
+    "num_markets",
+    "threads",
 )
-_ARGUMENTS += ("render_mode", "num_envs", "num_markets", "threads")
 _REWARDS = ("payoff", "regret")
 _METER = "wnv_baselines.scoring.meter:Meter"  # by name, because the games import no baselines
 

@@ -17,6 +17,8 @@ from wnv_env.rounds import Round
 from wnv_env.tasks import Task, load_market
 from wnv_env.views.base import refuse_options
 
+SUMS_OVER_ALL = "The headline figures sum over all agents. Those of one agent are under `agents`."
+
 
 class Episodes:
     """One policy's play of the episodes of `batch_env(task, count).reset(seed)`."""
@@ -48,7 +50,7 @@ def open_episodes(task: Task, episodes: int, batches: int, where: str, **overrid
 def _notes(market: Market, chosen: Mapping[str, Policy]) -> list[str]:
     """Return what a reader may not expect about who played, and whom the headline counts."""
     if any(name not in market.roles for name in chosen):
-        return ["The headline figures sum over all agents. Those of one agent are under `agents`."]
+        return [SUMS_OVER_ALL]
     return [
         f"The model plays all {len(role.agents)} agents of {name}. For one seat, give {{'{name}_0': model}}."
         for name, role in market.roles.items()

@@ -271,6 +271,13 @@ def test_an_episode_that_is_idle_by_chance_does_not_condemn_its_market():
     assert "notes" not in first.to_dict()
 
 
+def test_an_idle_second_half_voids_the_settled_regret():
+    fading = {"rounds": 2, "measured": {"snr": {"values": [20.0, -140.0]}}, "operators": [{"users": 1}] * 2}
+    with pytest.warns(ScoreWarning, match="second half"):
+        evaluate("kelly/classic", "constant", 1, seed=11, **fading)
+    assert not evaluate("kelly/classic", "constant", 1, seed=0, **fading).notes  # the first half is idle
+
+
 def test_a_users_own_wrapper_gets_a_warning_and_a_monitor_does_not():
     class Mirror(gymnasium.Wrapper):
         def step(self, action):

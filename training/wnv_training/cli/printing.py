@@ -76,6 +76,8 @@ def print_solution(task: str, outcome: Mapping[str, Any]) -> None:
 
 def print_evaluation(title: str, scores: Mapping[str, Any], in_hindsight: bool) -> None:
     """Print the result of `evaluate`."""
+    from wnv_baselines.scoring.evaluation import SUMS_OVER_ALL
+
     kind = "informed" if scores["informed"] else "local"
     title = f"{title} ({kind}), {scores['episodes']} episodes of {scores['rounds']} rounds"
     rows = [[TITLES[name], figure(scores, name)] for name in TITLES if name in scores]
@@ -85,7 +87,8 @@ def print_evaluation(title: str, scores: Mapping[str, Any], in_hindsight: bool) 
     rows = [[role, *(figure(own, name) for name in names)] for role, own in scores["roles"].items()]
     print_table("By role", ["role", *headings], rows)
     _print_agents(scores["agents"], names)
-    print("The first table's regrets sum over all agents.")
+    if SUMS_OVER_ALL not in scores["notes"]:
+        print("The first table's regrets sum over all agents.")
     print_notes([IN_HINDSIGHT] * in_hindsight + scores["notes"])
 
 
