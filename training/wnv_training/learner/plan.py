@@ -17,7 +17,7 @@ class Budget(NamedTuple):
 
 
 ALGORITHMS = {
-    "pg": Budget(3_000_000, 512),
+    "pg": Budget(12_000_000, 512),
     "ppo": Budget(4_000_000, 512),
     "sac": Budget(600_000, 64),
     "td3": Budget(600_000, 64),
