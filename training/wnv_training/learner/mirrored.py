@@ -44,6 +44,7 @@ _VISITS = 2  # updates from each round
 _WILD_SHARE, _JITTER = 0.25, 0.1
 _ASTRAY = 0.15  # how often an episode goes on from the scattered round, to vary the history
 _SAMPLE_ROUNDS = 4
+_CONTESTS = 0.25, 0.5, 0.75  # when a flag's readings compete; at an early, noisy one the worse may win
 
 
 class _Learner:
@@ -238,7 +239,7 @@ def train_cycle(
         networks = _untrained(market, plan.roles, _rows(market, plan), rng)
         learners = {role: _Learner(market, role, network, Soap()) for role, network in networks.items()}
     last, flags = learners[plan.roles[0]], []
-    if saved and last.kind is _BIDDER and cycle in (plan.cycles // 4, plan.cycles // 2):
+    if saved and last.kind is _BIDDER and cycle in (int(part * plan.cycles) for part in _CONTESTS):
         flags = conventions.flags(market, last.role, last.network, stream(0))
     if flags:
         rivals = restored()
