@@ -27,3 +27,12 @@ def pytest_collection_modifyitems(config, items):
     for item in items:
         if (extra := item.get_closest_marker("extra")) and extra.args[0] != present:
             item.add_marker(pytest.mark.skip(reason=f"runs in `{target}`"))
+
+
+@pytest.fixture
+def no_display(monkeypatch):
+    import matplotlib
+
+    matplotlib.use("agg")
+    for name in ("FORCE_COLOR", "TTY_COMPATIBLE", "TTY_INTERACTIVE", "NO_COLOR"):
+        monkeypatch.delenv(name, raising=False)
