@@ -2,6 +2,7 @@ import csv
 import json
 import random
 import shutil
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -18,6 +19,7 @@ from wnv_baselines.runs import Actor, damaged_model
 from wnv_env import InputError
 from wnv_env.views.seats import Seats
 from wnv_training import make_vec_env, train
+from wnv_training.learner.checkpoints import Checkpoint
 from wnv_training.learner.credit import CreditedVecEnv
 
 MARKETS = ["kelly", "auction", "stackelberg", "trilevel", "exchange"]
@@ -110,7 +112,24 @@ def test_the_run_folder_is_complete(run):
     assert curve[-1] < curve[0]
     logged = EventAccumulator(str(run / "tensorboard")).Reload().Scalars("eval/settled_regret")
     assert [event.value for event in logged] == pytest.approx(curve)
+    assert len(list((run / "tensorboard").iterdir())) == 1  # several could be read out of order
     assert not (run / "checkpoint.zip").exists()
+
+
+def test_tensorboard_shows_each_point_of_a_resumed_run_once(tmp_path):
+    def save_twice(checkpoint, folder):
+        if len(checkpoint.curve) == 3:  # logged, but not saved
+            raise KeyboardInterrupt
+        save(checkpoint, folder)
+
+    save = Checkpoint.save
+    with mock.patch.object(Checkpoint, "save", save_twice), pytest.raises(KeyboardInterrupt):
+        train("kelly/classic", tmp_path, steps=20_000)
+    (first,) = (tmp_path / "tensorboard").iterdir()
+    first.rename(first.with_name("events.out.tfevents.0"))  # as if it had been stopped long ago
+    record = train("kelly/classic", tmp_path, steps=20_000)
+    logged = EventAccumulator(str(tmp_path / "tensorboard")).Reload().Scalars("eval/settled_regret")
+    assert [event.step for event in logged] == [point["steps"] for point in record["curve"]]
 
 
 def test_the_command_scores_a_run_with_or_without_its_task(run):

@@ -139,24 +139,25 @@ def _run_cycles(
             checkpoint.curve[-1]["settled_regret"] if checkpoint.curve else None,
         )
 
-    for cycle in range(len(checkpoint.curve), plan.cycles):
-        began = time.process_time()
-        if plan.algo == "pg":
-            train_cycle = patient.train_cycle if market.discount > 0.0 else mirrored.train_cycle
-            for role, trained in train_cycle(market, plan, cycle, checkpoint.models, on_steps).items():
-                checkpoint.models[role], checkpoint.actors[role] = trained
-            done += plan.cycle_steps
-        else:
-            for role in plan.roles:
-                checkpoint.models[role], checkpoint.actors[role] = phases.train_phase(
-                    market, plan, cycle, role, checkpoint.models.get(role), checkpoint.actors, on_steps
-                )
-                done += plan.phase_steps
-        checkpoint.curve.append({"steps": done} | _regrets(market, checkpoint.actors))
-        checkpoint.cpu_seconds += time.process_time() - began
-        _log_to_tensorboard(folder, checkpoint.curve[-1])
-        checkpoint.save(folder)
-        on_steps(0)
+    with _tensorboard(folder, done) as log:
+        for cycle in range(len(checkpoint.curve), plan.cycles):
+            began = time.process_time()
+            if plan.algo == "pg":
+                train_cycle = patient.train_cycle if market.discount > 0.0 else mirrored.train_cycle
+                for role, trained in train_cycle(market, plan, cycle, checkpoint.models, on_steps).items():
+                    checkpoint.models[role], checkpoint.actors[role] = trained
+                done += plan.cycle_steps
+            else:
+                for role in plan.roles:
+                    checkpoint.models[role], checkpoint.actors[role] = phases.train_phase(
+                        market, plan, cycle, role, checkpoint.models.get(role), checkpoint.actors, on_steps
+                    )
+                    done += plan.phase_steps
+            checkpoint.curve.append({"steps": done} | _regrets(market, checkpoint.actors))
+            checkpoint.cpu_seconds += time.process_time() - began
+            log(checkpoint.curve[-1])
+            checkpoint.save(folder)
+            on_steps(0)
     return checkpoint
 
 
@@ -183,12 +184,23 @@ def _regrets(market: Market, actors: Mapping[str, Actor]) -> dict[str, float]:
     return point
 
 
-def _log_to_tensorboard(folder: Path, point: Mapping[str, float]) -> None:
+@contextmanager
+def _tensorboard(folder: Path, done: int) -> Iterator[Callable[[Mapping[str, float]], None]]:
+    """Yield a function that logs a point of the curve, after the `done` steps of a checkpoint.
+
+    All points go to one file. TensorBoard reads files by name, which within a second is not their order.
+    """
     if find_spec("tensorboard") is None:
+        yield lambda _: None
         return
     from torch.utils.tensorboard import SummaryWriter
 
     # purge_step hides what a killed run logged after its last checkpoint.
-    with SummaryWriter(str(folder / "tensorboard"), purge_step=int(point["steps"])) as writer:
-        for name in point.keys() - {"steps"}:
-            writer.add_scalar(f"eval/{name}", point[name], point["steps"])
+    with SummaryWriter(str(folder / "tensorboard"), purge_step=done + 1) as writer:
+
+        def log(point: Mapping[str, float]) -> None:
+            for name in point.keys() - {"steps"}:
+                writer.add_scalar(f"eval/{name}", point[name], point["steps"])
+            writer.flush()
+
+        yield log
