@@ -29,7 +29,7 @@ def seats():
     """Return the Gymnasium id and the scenario of every seat: `varied`, if the role has a part in it."""
     found = {}
     for spec in gymnasium.registry.values():
-        if spec.namespace == "wnv":
+        if spec.namespace == "wnv" and spec.name.endswith(spec.kwargs["role"].title()):
             roles = wnv_env.batch_env(f"{spec.kwargs['market']}/varied").agents
             found[spec.name] = spec.id, "varied" if spec.kwargs["role"] in roles else spec.kwargs["scenario"]
     return found

@@ -122,6 +122,11 @@ class BatchEnv:
         self.market.rounds = rounds
 
     @property
+    def terminated(self) -> bool:
+        """Whether the game itself has ended, so that nothing follows. `truncated` then holds too."""
+        return self.truncated and self.market.needs_horizon
+
+    @property
     def movers(self) -> tuple[str, ...]:
         """The roles that act in the next step."""
         return self.market.stages[self.stage]

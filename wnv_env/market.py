@@ -61,12 +61,14 @@ class Market(ABC):
         scenario_type: The class of its scenarios.
         presets: The folder of its scenario files.
         seats: Every role, with the preset that its Gymnasium id opens by default.
+        empty_seats: The presets in which a role has no agent, by role. They get no id for it.
         price_label: What `Measures.prices` holds, with its unit, for an axis.
         default_preset: The preset that the market's bare name opens.
         discount: The discount with which `wnv train` learns by default.
         is_memoryless: Whether a round's payoffs depend on nothing but its moves, the network and what `draw`
             gave. It spares scoring a second episode under the reference.
-        needs_horizon: Whether `start` reads `rounds`, which then cannot change during an episode.
+        needs_horizon: Whether the rules read `rounds`. It then cannot change during an episode, and the last
+            step terminates.
         state_keys: What the rules keep in the state, with shapes and units. Listing it is optional.
         axes: The sizes of the market's own axes in `state_keys`.
         rounds: The length of the episodes that begin next.
@@ -83,6 +85,7 @@ class Market(ABC):
     scenario_type: ClassVar[type[Scenario]]
     presets: ClassVar[Path]
     seats: ClassVar[dict[str, str]]
+    empty_seats: ClassVar[dict[str, tuple[str, ...]]] = {}
     price_label: ClassVar[str] = "price or bid"
     default_preset: ClassVar[str] = "paper"
     discount: ClassVar[float] = 0.0

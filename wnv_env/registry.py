@@ -1,5 +1,6 @@
 """The table of markets, their presets, and their Gymnasium and PettingZoo ids."""
 
+import re
 from functools import cache
 from importlib.metadata import entry_points
 from pathlib import Path
@@ -14,12 +15,12 @@ _MARKETS: dict[str, type[Market]] = {}
 
 
 def _title(name: str) -> str:
-    return name.title().replace("_", "")
+    return re.sub(r"[^\w.-]|_", "", name.title())
 
 
-def gymnasium_id(market: str, role: str) -> str:
-    """Return the Gymnasium id of a seat, such as `wnv/KellyMvno-v0`."""
-    return f"wnv/{_title(market)}{_title(role)}-v{market_type(market).version}"
+def gymnasium_id(market: str, role: str, preset: str = "") -> str:
+    """Return the Gymnasium id of a seat, such as `wnv/KellyMvno-v0` or `wnv/KellyMvnoVaried-v0`."""
+    return f"wnv/{_title(market)}{_title(role)}{_title(preset)}-v{market_type(market).version}"
 
 
 def pettingzoo_id(market: str) -> str:
@@ -27,14 +28,25 @@ def pettingzoo_id(market: str) -> str:
     return f"wnv/{_title(market)}-v{market_type(market).version}"
 
 
+def seat_ids(market: str) -> dict[str, tuple[str, str]]:
+    """Return the role and the preset of each Gymnasium id: a short one for a role, and one for each preset."""
+    kind, ids = market_type(market), {}
+    for role, default in kind.seats.items():
+        ids[gymnasium_id(market, role)] = role, default
+        for preset in _presets(market):
+            if preset not in kind.empty_seats.get(role, ()):
+                ids[gymnasium_id(market, role, preset)] = role, preset
+    return ids
+
+
 def register_market(market: type[Market]) -> None:
     """Make a `Market` subclass known: its presets become tasks, and it gets Gymnasium and PettingZoo ids."""
     if market.name in _MARKETS:
         raise InputError(f"A market named {market.name!r} is registered already: choose another name.")
     _MARKETS[market.name] = market
-    for role, preset in market.seats.items():
+    for name, (role, preset) in seat_ids(market.name).items():
         gymnasium.register(
-            gymnasium_id(market.name, role),
+            name,
             entry_point="wnv_env.views.single:SeatEnv",
             vector_entry_point="wnv_env.views.vector:SeatVectorEnv",
             kwargs={"market": market.name, "role": role, "scenario": preset},

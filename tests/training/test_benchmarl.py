@@ -94,7 +94,7 @@ def test_the_task_plays_the_game_of_the_batch(market):
                 step["next", role, "reward"][..., 0], rewards[role], rtol=1e-6, atol=1e-30
             )
         assert step["next", "truncated"].all() == step["next", "done"].any() == is_over
-        assert not step["next", "terminated"].any()
+        assert step["next", "terminated"].any() == (is_over and batch.market.name == "queues")
     assert is_over
 
 

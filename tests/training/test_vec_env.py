@@ -65,7 +65,46 @@ def test_it_renders():
     frames = env.env_method("render", indices=[0, 4])
     assert env.render() == "\n\n".join(frames)
     env.set_attr("render_mode", "rgb_array")
-    assert env.render().size == 2 * env.get_images()[0].size
+    assert len(env.get_images()) == 2
+    assert np.array_equal(env.render(), env.get_images()[0])
+
+
+def test_a_video_of_a_large_batch_shows_one_market():
+    env, one = (make_vec_env("kelly", "inp", count, render_mode="rgb_array") for count in (512, 1))
+    episode(env), one.reset()
+    assert VecNormalize(env).render().shape == one.render().shape
+    with pytest.raises(InputError, match="at most 256"):
+        env.get_images()
+
+
+def test_sb3s_own_render_mode_solves_nothing_until_a_frame_is_asked_for():
+    env = env_util.make_vec_env("wnv/KellyMvnoDynamic-v0", seed=0)
+    renderer, asked = env.envs[0].unwrapped.renderer, []
+    assert renderer.mode == "rgb_array"
+    solve = renderer.equilibrium
+    renderer.equilibrium = lambda state: asked.append(state) or solve(state)
+    env.reset()
+    for _ in range(3):
+        env.step(np.zeros((1, 1)))
+    assert not asked
+    assert np.isfinite(renderer.scene().curves[0].equilibrium).sum() == len(asked) == 3
+
+
+@every_market
+def test_sb3_bootstraps_past_a_time_limit_but_not_past_the_end_of_the_game(market):
+    ours = make_vec_env(f"{market}/varied", num_markets=1, rounds=2)
+    theirs = env_util.make_vec_env(f"wnv/{market.title()}MvnoVaried-v0", env_kwargs={"rounds": 2})
+    for env in (ours, theirs):
+        assert {info["TimeLimit.truncated"] for info in episode(env)[-1][3]} == {market != "queues"}
+
+
+def test_it_tells_sb3_each_episodes_return_as_a_monitor_does():
+    ours, theirs = (make_vec_env("kelly/varied", num_markets=2, rounds=3) for _ in range(2))
+    ours.seed(0), theirs.seed(0)
+    theirs = VecMonitor(theirs)
+    for _ in range(2):
+        for own, other in zip(episode(ours)[-1][3], episode(theirs)[-1][3], strict=True):
+            assert own["episode"] == pytest.approx({key: other["episode"][key] for key in "rl"}, rel=1e-5)
 
 
 def test_sb3s_monitor_logs_metrics_and_its_workers_are_scored():

@@ -94,9 +94,10 @@ class MarketEnv(EnvBase):  # type: ignore[misc,unused-ignore]
         return report
 
     def _report(self, observations: dict[str, Array]) -> TensorDictBase:
-        rows, is_over = self._env.batch.num_envs, self._env.batch.truncated
+        batch, rows = self._env.batch, self._env.batch.num_envs
         report: dict[str, Any] = {
-            name: torch.full((rows, 1), is_over and name != "terminated") for name in _ENDS
+            name: torch.full((rows, 1), batch.terminated if name == "terminated" else batch.truncated)
+            for name in _ENDS
         }
         report["state"] = _floats(np.hstack([views.reshape(rows, -1) for views in observations.values()]))
         for role, views in observations.items():

@@ -43,7 +43,7 @@ class SeatsVecEnv(SeatView, VecEnv):
     def _declare(self) -> None:
         batch, role = self.batch, self.seats.role
         self._shape = batch.num_envs, len(batch.agents[role]), -1
-        self._actions = np.empty(0)
+        self._actions, self._returns = np.empty(0), np.zeros(self._shape[0] * self._shape[1])
         VecEnv.__init__(
             self, self._shape[0] * self._shape[1], batch.observation_spaces[role], self.form.space
         )
@@ -53,6 +53,7 @@ class SeatsVecEnv(SeatView, VecEnv):
         """Begin new episodes, from the seed given to `seed()` if there is one."""
         observations = self.seats.begin(self._seeds[0])
         self._reset_seeds()
+        self._returns = np.zeros(self.num_envs)
         self.renderer.record()
         if self._has_metrics:
             self.reset_infos = self._metrics()
@@ -65,6 +66,7 @@ class SeatsVecEnv(SeatView, VecEnv):
         observations, rewards = self._play(self._actions)
         self.renderer.record()
         observations, done = observations.reshape(self.num_envs, -1), self.batch.truncated
+        self._returns += rewards.ravel()
         infos = self._infos(observations)
         if self._has_metrics:
             infos = [figures | info for figures, info in zip(self._metrics(), infos, strict=True)]
@@ -74,9 +76,17 @@ class SeatsVecEnv(SeatView, VecEnv):
         return self.seats.play(actions)
 
     def _infos(self, observations: Array) -> list[dict[str, Any]]:
-        if self.batch.truncated:
-            return [{"terminal_observation": last, "TimeLimit.truncated": True} for last in observations]
-        return [{"TimeLimit.truncated": False} for _ in range(self.num_envs)]
+        if not self.batch.truncated:
+            return [{"TimeLimit.truncated": False} for _ in range(self.num_envs)]
+        is_cut, rounds = not self.batch.terminated, self.batch.round
+        return [
+            {
+                "terminal_observation": last,
+                "TimeLimit.truncated": is_cut,
+                "episode": {"r": total, "l": rounds},
+            }
+            for last, total in zip(observations, self._returns.tolist(), strict=True)
+        ]
 
     def _metrics(self) -> list[dict[str, Any]]:
         columns = self.batch.meter.columns(self.seats.role, slice(None))
@@ -133,9 +143,11 @@ class SeatsVecEnv(SeatView, VecEnv):
         return list(frames or [None] * self.num_envs)
 
     def render(self, mode: str | None = None) -> Any:
-        """Return all copies of the market as one picture or one text, or show the first."""
-        if self.render_mode == "rgb_array" or mode not in (None, self.render_mode):
-            return super().render(mode)
+        """Return a picture of the first copy of the market, or all copies as one text, or show the first."""
+        if mode not in (None, self.render_mode):
+            return super().render(mode)  # which warns
+        if self.render_mode == "rgb_array":
+            return self.renderer.render()
         frames = self.renderer.render_all()
         return frames and "\n\n".join(frames)
 
@@ -155,7 +167,7 @@ def make_vec_env(
     """Return an SB3 `VecEnv` in which one policy plays every agent of a role, one step for each round.
 
     It has `num_markets` times the role's agents environments. Episodes end together and reset in the same
-    step, with `terminal_observation` and `TimeLimit.truncated`.
+    step, with `terminal_observation`, `TimeLimit.truncated` and the `episode` that SB3's logs read.
 
     Args:
         task: A preset's name, the path of a TOML file, or a scenario.

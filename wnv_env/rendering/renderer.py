@@ -3,7 +3,7 @@
 import time
 import warnings
 from collections import deque
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -21,10 +21,22 @@ if TYPE_CHECKING:
 RENDER_METADATA: dict[str, Any] = {"render_modes": ["ansi", "rgb_array", "human"], "render_fps": 4}
 
 MAX_DRAWN_COPIES = 256  # a picture of each takes about 1 MB
+_CELLS_HELD = 2_000_000  # of the rounds that wait for a frame to be asked for
+
+
+class _Noted(NamedTuple):
+    """A cleared round. States are never written to, so noting one copies nothing."""
+
+    round: int
+    opened: State
+    cleared: State
+    equilibrium: Equilibrium | None
 
 
 class Renderer:
     """Draws the copies in a batch. It only reads the batch, and draws no random numbers.
+
+    Stable-Baselines3 sets a `render_mode` that nobody may use, so the work waits until a frame is asked for.
 
     Args:
         batch: The batch to follow. Call `record` after each of its resets and cleared rounds.
@@ -40,15 +52,13 @@ class Renderer:
         modes = RENDER_METADATA["render_modes"]
         if mode is not None and (not isinstance(mode, str) or mode not in modes):
             raise InputError(f"There is no `render_mode` {mode!r:.60}. {suggest(str(mode), modes)}")
-        self._rows = np.arange(1 if mode in (None, "human") else batch.num_envs)
-        if len(self._rows) > MAX_DRAWN_COPIES:
-            raise InputError(
-                f"`num_envs` is {batch.num_envs:,}, but `render_mode` {mode!r} draws every copy, "
-                f"and at most {MAX_DRAWN_COPIES}: watch a smaller batch."
-            )
+        self._copies = 1 if mode in (None, "human") else batch.num_envs
+        self._rows = np.arange(min(self._copies, MAX_DRAWN_COPIES))
         self.batch, self.mode, self.equilibrium = batch, mode, equilibrium
         self.title = batch.market.name
         self._history: deque[Past] = deque(maxlen=HISTORY_ROUNDS)
+        self._noted: deque[_Noted] = deque(maxlen=HISTORY_ROUNDS)
+        self._most_noted = _CELLS_HELD // (batch.num_envs * batch.market.scenario.cells())
         self._opening: State = {}
         self._shown: State = {}
         self._picture: Picture | None = None
@@ -63,24 +73,42 @@ class Renderer:
         if self.mode is None:
             return
         batch = self.batch
-        opened, self._opening = self._opening, take(batch.state, self._rows)
+        opened, self._opening, self._shown = self._opening, batch.state, batch.cleared or batch.state
         if batch.cleared is None:
             self._history.clear()
-            self._shown = self._opening
+            self._noted.clear()
         else:
-            self._shown = take(batch.cleared, self._rows)
-            prices = batch.market.measures(self._shown).prices[:, :MAX_NAMED].copy()
-            ideal = np.full(prices.shape, np.nan)
-            if self.equilibrium is not None and opened:
-                ideal[:] = self.equilibrium(opened)[:, :MAX_NAMED]
-            self._history.append(Past(batch.round, prices, ideal))
+            self._noted.append(_Noted(batch.round, opened, batch.cleared, self.equilibrium))
+            if len(self._noted) > self._most_noted:
+                self._catch_up()
         if self.mode == "human":
             self._show()
+
+    def _catch_up(self) -> None:
+        """Reduce the rounds that were noted to their prices."""
+        while self._noted:
+            index, opened, cleared, equilibrium = self._noted.popleft()
+            prices = self.batch.market.measures(take(cleared, self._rows)).prices[:, :MAX_NAMED].copy()
+            ideal = np.full(prices.shape, np.nan)
+            if equilibrium is not None and opened:
+                ideal[:] = equilibrium(take(opened, self._rows))[:, :MAX_NAMED]
+            self._history.append(Past(index, prices, ideal))
+
+    def require_all_copies(self) -> None:
+        """Raise an error unless every copy can be drawn."""
+        if self._copies > MAX_DRAWN_COPIES:
+            raise InputError(
+                f"`num_envs` is {self._copies:,}, but `render_mode` {self.mode!r} draws every copy, "
+                f"and at most {MAX_DRAWN_COPIES}: watch a smaller batch."
+            )
 
     def scene(self, row: int = 0) -> Scene:
         """Return what a copy's present frame shows, as data."""
         if not self._shown:
             raise InputError("There is nothing to render yet: call reset() first.")
+        if row:
+            self.require_all_copies()
+        self._catch_up()
         state = take(self._shown, np.array([row]))
         history = [Past(past.round, past.prices[row], past.equilibrium[row]) for past in self._history]
         return make_scene(self.batch.market, state, history, self.title, self.batch.rounds)

@@ -178,11 +178,12 @@ class MarketParallelEnv(NamedAgents, ParallelEnv):  # type: ignore[misc,unused-i
             except ValueError:  # the slow way names the agent at fault
                 by_role[role] = np.array([[self._checked(name, actions.get(name)) for name in names]])
         rewards = self._advance(by_role)
-        truncations = self._falses.copy()
+        terminations, truncations = self._falses.copy(), self._falses.copy()
         if self.batch.truncated:
             self.agents, truncations = [], dict.fromkeys(self._seat, True)
+            terminations = dict.fromkeys(self._seat, self.batch.terminated)
         infos = self._infos(self.batch.stage == 0)
-        return self._observations(self._rows), rewards, self._falses.copy(), truncations, infos
+        return self._observations(self._rows), rewards, terminations, truncations, infos
 
 
 class MarketAECEnv(NamedAgents, AECEnv):  # type: ignore[misc,unused-ignore]
@@ -241,7 +242,9 @@ class MarketAECEnv(NamedAgents, AECEnv):  # type: ignore[misc,unused-ignore]
                 role: np.array([[pending[name] for name in batch.agents[role]]]) for role in batch.movers
             }
             self.rewards, self._pending = self._advance(by_role), {}
-            self.truncations = dict.fromkeys(self.agents, batch.truncated)
+            if batch.truncated:
+                self.terminations = dict.fromkeys(self.agents, batch.terminated)
+                self.truncations = dict.fromkeys(self.agents, True)
             self.infos = self._infos(batch.round > 0)  # an agent reads its round's figures at its next turn
             self._cumulative_rewards[agent] = 0.0
             self._accumulate_rewards()

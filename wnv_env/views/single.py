@@ -71,10 +71,10 @@ class SeatEnv(SeatView, gymnasium.Env[Array, Any]):
         return self._begin_with(self, seed, options)[0], self._info()
 
     def step(self, action: Any) -> tuple[Array, float, bool, bool, dict[str, Any]]:
-        """Play one round. Episodes are truncated, never terminated."""
+        """Play one round. The last truncates, and terminates too if the horizon is part of the game."""
         observations, rewards = self.seats.play(self.form.read(action, (), self._name)[None])
         self.renderer.record()
-        return observations[0], float(rewards[0]), False, self.batch.truncated, self._info()
+        return observations[0], float(rewards[0]), self.batch.terminated, self.batch.truncated, self._info()
 
     def render(self) -> Any:
         """Return the latest round as text or as an RGB array, or show it, according to `render_mode`."""

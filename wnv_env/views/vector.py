@@ -52,6 +52,7 @@ class SeatVectorEnv(SeatView, VectorEnv):  # type: ignore[type-arg,misc,unused-i
         limit_rounds(overrides, max_episode_steps, shortest_wins=False)
         batch = open_market(market, role, scenario, agent, num_envs, threads, **overrides)
         self._seat(batch, role, others, agent, render_mode, metrics, reward, bins)
+        self.renderer.require_all_copies()
         self.num_envs = num_envs
         self.single_observation_space = batch.observation_spaces[role]
         self.single_action_space = self.form.space
@@ -76,8 +77,8 @@ class SeatVectorEnv(SeatView, VectorEnv):  # type: ignore[type-arg,misc,unused-i
         else:
             observations, rewards = self.seats.play(self.form.read(actions, (self.num_envs,), self._name))
             self.renderer.record()
-        truncated = np.full(self.num_envs, self.batch.truncated)
-        return observations, rewards, np.zeros(self.num_envs, bool), truncated, self._infos()
+        terminated = np.full(self.num_envs, self.batch.terminated)
+        return observations, rewards, terminated, np.full(self.num_envs, self.batch.truncated), self._infos()
 
     def render(self) -> Any:
         """Return the frame of each copy, in a tuple. In `"human"` mode, show the first copy."""

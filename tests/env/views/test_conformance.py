@@ -97,8 +97,11 @@ def test_pettingzoo_ids(market):
     parallel_api_test(parallel, num_cycles=3)
 
 
-def test_every_role_has_a_gymnasium_id_that_opens_without_arguments():
+def test_every_role_of_every_preset_has_a_gymnasium_id_that_opens_without_arguments():
     ids = {f"wnv/{MARKETS[task].name.title()}{role.title()}-v0": role for task, role in SEATS}
+    for task, role in SEATS:
+        ids[name := f"wnv/{task.title().replace('/', role.title())}-v0"] = role
+        assert gymnasium.make(name).unwrapped.batch.market.scenario == MARKETS[task].scenario
     assert set(ids) == {name for name in gymnasium.registry if name.startswith("wnv/")}
     for name, role in ids.items():
         env = gymnasium.make(name)  # with Gymnasium's passive checker

@@ -43,6 +43,15 @@ def test_max_cycles_is_accepted_and_writable(view):
         env.max_cycles = 0
 
 
+@pytest.mark.parametrize("market", ["queues", "kelly"])
+def test_only_a_horizon_in_the_rules_terminates(market):
+    aec, seat = make("aec", market), make("seat", market)
+    aec.reset(seed=0), seat.reset(seed=0)
+    for shown in (*finish("aec", aec), *finish("seat", seat)):
+        assert shown[2] == (shown[3] and market == "queues")
+    assert shown[3]
+
+
 @every_market
 def test_the_vector_env_resets_in_the_next_step(market):
     env, twin = (make("vector", f"{market}/varied") for _ in range(2))
@@ -51,7 +60,8 @@ def test_the_vector_env_resets_in_the_next_step(market):
         infos = each.reset(seed=0)[1]
         history = finish("vector", each)
     assert [shown[3].tolist() for shown in history] == [[False, False], [False, False], [True, True]]
-    assert not any(shown[2].any() or shown[4].keys() != infos.keys() for shown in history)
+    assert [shown[2].tolist() for shown in history] == [[False] * 2, [False] * 2, [market == "queues"] * 2]
+    assert all(shown[4].keys() == infos.keys() for shown in history)
     observations, rewards, terminated, truncated, infos = env.step(env.action_space.sample())
     assert same((observations, infos), twin.reset())
     assert not np.any([rewards, terminated, truncated])

@@ -56,7 +56,7 @@ def test_parallel_steps_name_everyone_and_pay_as_rounds_clear(task):
             assert all(list(by_agent) == env.possible_agents for by_agent in shown)
             assert all(type(reward) is float and np.isfinite(reward) for reward in rewards.values())
             assert clears or not any(rewards.values())
-            assert set(terminated.values()) == {False}
+            assert set(terminated.values()) == {task.startswith("queues") and played == ROUNDS - 1}
             assert set(truncated.values()) == {clears and played == ROUNDS - 1}
             paid |= any(rewards.values())
     assert paid

@@ -57,6 +57,7 @@ class AuctionMarket(Market):
     scenario_type = AuctionScenario
     presets = Path(__file__).with_name("scenarios")
     seats: ClassVar = {"inp": "reserves", "mvno": "paper"}
+    empty_seats: ClassVar = {"inp": ("paper", "varied", "dynamic", "bundles", "crowded")}
     state_keys: ClassVar = {
         # Drawn for the episode.
         "host_values": Key("mvnos", "money per channel", "each MVNO's value at its host"),

@@ -35,6 +35,7 @@ class KellyMarket(Market):
     scenario_type = KellyScenario
     presets = Path(__file__).with_name("scenarios")
     seats: ClassVar = {"inp": "paper", "mvno": "paper"}
+    empty_seats: ClassVar = {"inp": ("classic",)}
     price_label = "bid for bandwidth (utility)"
     is_memoryless = True
     state_keys: ClassVar = {
