@@ -29,7 +29,7 @@ def pettingzoo_id(market: str) -> str:
 
 
 def seat_ids(market: str) -> dict[str, tuple[str, str]]:
-    """Return the role and the preset of each Gymnasium id: a short one for a role, and one for each preset."""
+    """Return the role and the preset of each Gymnasium id: a short one for a role, and one a preset."""
     kind, ids = market_type(market), {}
     for role, default in kind.seats.items():
         ids[gymnasium_id(market, role)] = role, default
