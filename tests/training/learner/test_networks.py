@@ -5,11 +5,11 @@ from wnv_baselines.policies import make_players
 from wnv_env import Role
 from wnv_env.roles import Move
 from wnv_env.tasks import load_market
-from wnv_training.learner import conventions, probes
-from wnv_training.learner.network import Network
-from wnv_training.learner.soap import Soap
-from wnv_training.learner.storing import pack, unpack
-from wnv_training.learner.symmetric import SymmetricNetwork, layout_of
+from wnv_training.learner.pg import conventions, probes
+from wnv_training.learner.pg.network import Network
+from wnv_training.learner.pg.soap import Soap
+from wnv_training.learner.pg.storing import pack, unpack
+from wnv_training.learner.pg.symmetric import SymmetricNetwork, layout_of
 
 ROLES = [("kelly/power", "inp"), ("auction", "mvno"), ("trilevel", "inp"), ("trilevel", "mvno")]
 

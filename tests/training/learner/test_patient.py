@@ -9,7 +9,7 @@ import wnv_env
 from wnv_baselines import evaluate
 from wnv_env.markets.stackelberg.market import StackelbergMarket
 from wnv_training import train
-from wnv_training.learner.patient_twins import play_twins
+from wnv_training.learner.pg.patient_twins import play_twins
 
 SHORT = {"rounds": 16}
 

@@ -20,7 +20,7 @@ from wnv_env import InputError
 from wnv_env.views.seats import Seats
 from wnv_training import make_vec_env, train
 from wnv_training.learner.checkpoints import Checkpoint
-from wnv_training.learner.credit import CreditedVecEnv
+from wnv_training.learner.sb3.credit import CreditedVecEnv
 
 MARKETS = ["kelly", "auction", "stackelberg", "trilevel", "exchange"]
 

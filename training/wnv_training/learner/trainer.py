@@ -23,10 +23,11 @@ from wnv_env import InputError, Market, limits
 from wnv_env.memory import check_copies, copies_set_by
 from wnv_env.tasks import Task, load_market
 from wnv_training.files import claim_folder, write_json
-from wnv_training.learner import mirrored, patient, phases
-from wnv_training.learner.algorithms import as_ppo_file
 from wnv_training.learner.checkpoints import CHECKPOINT, Checkpoint
+from wnv_training.learner.pg import mirrored, patient
 from wnv_training.learner.plan import METHOD, Plan, make_plan
+from wnv_training.learner.sb3 import phases
+from wnv_training.learner.sb3.algorithms import as_ppo_file
 
 _PACKAGES = ("wnv-env", "stable-baselines3", "torch", "gymnasium", "pettingzoo", "numpy", "numba")
 _CURVE_EPISODES, _CURVE_ROUNDS, _CURVE_SEED = 32, 8, 2**64

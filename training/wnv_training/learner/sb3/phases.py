@@ -13,9 +13,9 @@ from wnv_env import BatchEnv, Market, State, limits
 from wnv_env.arrays import Array
 from wnv_env.rounds import Player
 from wnv_env.views.seats import Seats
-from wnv_training.learner.algorithms import anneal, build_model, live_actor, noise_at
-from wnv_training.learner.credit import CreditedVecEnv
 from wnv_training.learner.plan import ALGORITHMS, TRAINING_STREAM, Plan
+from wnv_training.learner.sb3.algorithms import anneal, build_model, live_actor, noise_at
+from wnv_training.learner.sb3.credit import CreditedVecEnv
 
 _WILD_SHARE = 0.5
 

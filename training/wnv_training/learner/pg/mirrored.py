@@ -17,12 +17,12 @@ from wnv_baselines.runs import Actor
 from wnv_env import Market, State, limits
 from wnv_env.arrays import Array
 from wnv_env.rounds import Player, Round
-from wnv_training.learner import conventions, probes
-from wnv_training.learner.network import Network
+from wnv_training.learner.pg import conventions, probes
+from wnv_training.learner.pg.network import Network
+from wnv_training.learner.pg.soap import Soap
+from wnv_training.learner.pg.storing import pack, unpack
+from wnv_training.learner.pg.symmetric import SymmetricNetwork, layout_of
 from wnv_training.learner.plan import TRAINING_STREAM, Plan
-from wnv_training.learner.soap import Soap
-from wnv_training.learner.storing import pack, unpack
-from wnv_training.learner.symmetric import SymmetricNetwork, layout_of
 
 
 class _Kind(NamedTuple):

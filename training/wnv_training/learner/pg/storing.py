@@ -6,8 +6,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from wnv_env.arrays import Array
-from wnv_training.learner.network import Network
-from wnv_training.learner.soap import Soap
+from wnv_training.learner.pg.network import Network
+from wnv_training.learner.pg.soap import Soap
 
 
 def pack(parts: Mapping[str, tuple[Network, Soap]]) -> bytes:

@@ -15,7 +15,7 @@ import numpy as np
 from wnv_baselines.runs import Actor
 from wnv_env import Role
 from wnv_env.arrays import Array
-from wnv_training.learner.network import Network
+from wnv_training.learner.pg.network import Network
 
 _MOST_PARTIES = 16  # the stored perceptron grows with their square
 _OF_A_PARTY = re.compile(r"(.+)\.(\w+_\d+)")

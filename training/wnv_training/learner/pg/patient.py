@@ -13,11 +13,11 @@ import numpy as np
 from wnv_baselines.runs import Actor
 from wnv_env import Market, Role, limits
 from wnv_env.arrays import Array
-from wnv_training.learner.network import Network
-from wnv_training.learner.patient_twins import Twins, play_twins
+from wnv_training.learner.pg.network import Network
+from wnv_training.learner.pg.patient_twins import Twins, play_twins
+from wnv_training.learner.pg.soap import Soap
+from wnv_training.learner.pg.storing import pack, unpack
 from wnv_training.learner.plan import TRAINING_STREAM, Plan
-from wnv_training.learner.soap import Soap
-from wnv_training.learner.storing import pack, unpack
 
 _HIDDEN = (48, 48, 48)
 _BATCH, _MINIBATCH = 16_384, 1_024  # pairs of actions

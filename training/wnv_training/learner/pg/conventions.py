@@ -10,8 +10,8 @@ import numpy as np
 
 from wnv_env import Market, limits
 from wnv_env.rounds import Player, Round
-from wnv_training.learner.network import Network
-from wnv_training.learner.symmetric import SymmetricNetwork
+from wnv_training.learner.pg.network import Network
+from wnv_training.learner.pg.symmetric import SymmetricNetwork
 
 _EPISODES, _ROUNDS, _REACH = 256, 12, 0.5
 

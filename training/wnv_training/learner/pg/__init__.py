@@ -1,0 +1,1 @@
+"""`pg`, our own policy gradient, in NumPy."""

@@ -1,0 +1,1 @@
+"""Training with the algorithms of Stable-Baselines3."""
