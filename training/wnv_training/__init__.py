@@ -1,6 +1,6 @@
 """The learners, the benchmark, and the `wnv` command.
 
-Names load on first use, because they need torch and the command must start without it.
+Names load on first use, because some need torch and the command must start without it.
 """
 
 from importlib import import_module
@@ -13,18 +13,13 @@ if TYPE_CHECKING:
 __all__ = ["make_vec_env", "train"]
 
 _HOMES = {"make_vec_env": "vec_env", "train": "learner.trainer"}
+_WITHOUT_TORCH = {"train"}
 
 
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    import random
+    from wnv_training.extras import import_for
 
-    from wnv_training.extras import require
-
-    state = random.getstate()  # Rich, which SB3 imports, draws from the caller's generator as it loads
-    try:
-        require("train")
-        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
-    finally:
-        random.setstate(state)
+    home = f"{__name__}.{_HOMES[name]}"
+    return getattr(import_module(home) if name in _WITHOUT_TORCH else import_for("train", home), name)

@@ -150,7 +150,7 @@ def test_a_printed_path_is_quoted_for_its_shell(path, windows, posix):
     assert (shell_word(path, is_windows=True), shell_word(path, is_windows=False)) == (windows, posix)
 
 
-def test_everything_but_training_works_without_torch(tmp_path):
+def test_everything_but_sb3_works_without_torch(tmp_path):
     code = (
         "import sys; sys.modules.update(torch=None, stable_baselines3=None);"
         "from wnv_training.cli import main; main()"
@@ -162,7 +162,11 @@ def test_everything_but_training_works_without_torch(tmp_path):
         )
 
     assert run("eval", "kelly", "--episodes", "2").returncode == 0
-    assert run("bench", "kelly/classic", "--algo", "none", "--episodes", "2").returncode == 0
-    refused = run("train", "kelly", "--out", "run")
+    assert run("bench", "kelly/classic", "--steps", "200", "--episodes", "2").returncode == 0
+    refused = run("train", "kelly", "--algo", "ppo", "--out", "run")
     assert refused.returncode == 2
     assert "[train]" in refused.stderr
+    train = "train", "kelly/classic", "--steps", "200", "--set", "rounds=2", "--out", "run"
+    assert run(*train).returncode == 0
+    assert [path.name for path in (tmp_path / "run").glob("mvno.*")] == ["mvno.npz"]
+    assert "missing" not in wnv(*train, cwd=tmp_path).stderr

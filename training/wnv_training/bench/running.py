@@ -102,7 +102,7 @@ def run_benchmark(
         raise InputError("--workers counts local processes. With --scheduler, start Dask workers instead.")
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     workers = cores if workers is None else whole_number("workers", workers, 1, 4096)
-    if scheduler is not None or settings["algos"]:
+    if scheduler is not None or set(settings["algos"]) - {"pg"}:
         require("train" if scheduler is None else "cluster")
     for scenario in scenarios.values():  # a job would refuse this too, but only after the training
         check_copies(scenario, episodes, "episodes", len(list_baselines(scenario.market)) + 1)
