@@ -49,6 +49,8 @@ def own_keys(annotation):
     """Return the keys of a scenario class and of its tables, but for those that all markets share."""
     if not (isinstance(annotation, type) and issubclass(annotation, BaseModel)):
         return set().union(*map(own_keys, get_args(annotation)))
+    if annotation is wnv_env.scenario.Series:
+        return set()
     common = wnv_env.Scenario if issubclass(annotation, wnv_env.Scenario) else wnv_env.Users
     shared = common.model_fields if issubclass(annotation, common) else {}
     own = {

@@ -23,11 +23,21 @@ class Describer:
             own = [places.get(agent, -1) for agent in role.agents]
             is_run = own[0] >= 0 and own == list(range(own[0], own[-1] + 1))
             self._places[name] = slice(own[0], own[-1] + 1) if is_run else np.array(own)
+        self._holders = dict.fromkeys(party.rpartition("_")[0] for party in market.parties)  # their roles
         self._has_warned = False
 
     def figures(self, cleared: State) -> Figures:
         """Return the market's own figures."""
         return self.market.figures(cleared) or _read_reports(self.market, cleared)[0]
+
+    def sum_rate_bps(self, figures: Figures) -> Array | None:
+        """Return what all users receive: as the market gives it, or else its parties' `rate_bps` added up."""
+        if "sum_rate_bps" in figures.market:
+            return figures.market["sum_rate_bps"]
+        rates = [figures.agents.get(role, {}).get("rate_bps") for role in self._holders]
+        if not rates or any(own is None for own in rates):
+            return None
+        return sum(np.add.reduce(own, axis=1) for own in rates)  # type: ignore[arg-type,return-value]
 
     def users(self, cleared: State) -> dict[str, Array]:
         """Return what each user got, in arrays of shape `(rows, slots)`."""

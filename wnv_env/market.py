@@ -157,6 +157,10 @@ class Market(ABC):
         """
         return {}
 
+    def delays(self, state: State) -> dict[str, Array]:
+        """Return by role what each agent delivered, by the rounds that it waited: `(rows, agents, ages)`."""
+        return {}
+
     def payoffs_alone(self, state: State, role: str, moves: Array) -> Array | None:
         """Return what each agent of a last-stage role earns if it alone changes to its part of `moves`.
 

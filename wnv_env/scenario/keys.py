@@ -1,5 +1,7 @@
 """The keys that every market's scenario has."""
 
+from copy import deepcopy
+from itertools import cycle, islice
 from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
@@ -91,14 +93,24 @@ class Dynamics(Table):
         return self
 
 
+def counted_operators(keys: dict[str, Any]) -> dict[str, Any]:
+    """Return a scenario's keys with `operators` repeated or cut to `num_operators`, if both are valid."""
+    count, listed = keys.get("num_operators"), keys.get("operators")
+    if type(count) is not int or not 1 <= count <= limits.MAX_OPERATORS or not isinstance(listed, list):
+        return keys
+    return keys | {"operators": [*listed[:count], *map(deepcopy, islice(cycle(listed), len(listed), count))]}
+
+
 class Scenario(Table):
     """The settings of one market. Each market subclasses this, and gives the radio keys its own defaults.
 
     Attributes:
         has_square_cell: Whether users may be anywhere on the square around the cell's disc.
+        scales_with_users: Whether the market sizes its action maps or features by `users_to_scale`.
     """
 
     has_square_cell: ClassVar[bool] = False
+    scales_with_users: ClassVar[bool] = False
 
     market: str
     description: str = ""
@@ -114,6 +126,26 @@ class Scenario(Table):
     rayleigh_fading: bool = False
     dynamics: Dynamics | None = None
     measured: Measured = Measured()
+    num_operators: Annotated[int, Field(ge=1, le=limits.MAX_OPERATORS)] | None = None
+    scale_users: Annotated[int, Field(ge=1, le=limits.MAX_CLASS_USERS)] | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _count_operators(cls, keys: Any) -> Any:
+        return counted_operators(keys) if isinstance(keys, dict) else keys
+
+    @model_validator(mode="after")
+    def _check_counts(self) -> Self:
+        is_common = type(self).model_fields["num_operators"].default is None  # not a market's own key
+        if is_common and self.num_operators and not getattr(self, "operators", None):
+            raise ValueError("`num_operators` needs a list of `operators` to repeat: give one, or drop it")
+        most = max(party.slots() for party in self.parties()) if self.scales_with_users else 0
+        if self.scale_users and most > self.scale_users:
+            raise ValueError(
+                f"a party has up to {most} `users`, and actions sized for `scale_users` = {self.scale_users} "
+                f"may not reach what so many need: raise it to {most} or more"
+            )
+        return self
 
     @model_validator(mode="after")
     def _check_size(self) -> Self:
@@ -166,6 +198,10 @@ class Scenario(Table):
     def parties(self) -> list[Users]:
         """Return the groups of users in the cell, in the order of their array entries."""
         raise NotImplementedError
+
+    def users_to_scale(self) -> list[int]:
+        """Return for each party the number of users by which to size action maps and features."""
+        return [self.scale_users or party.slots() for party in self.parties()]
 
     def cells(self) -> int:
         """Return the size that decides one market's memory: an entry for each user, and four for a party."""

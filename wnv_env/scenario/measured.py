@@ -1,4 +1,4 @@
-"""The `[measured]` table of a scenario."""
+"""The measured series of a scenario, and its `[measured]` table."""
 
 import warnings
 from typing import Annotated, Any, Self
@@ -57,6 +57,32 @@ def _agree(stored: Any, values: Array) -> bool:
         return False
 
 
+def shaped_series(series: Any, quantity: Quantity, key: str) -> Any:
+    """Apply `unit`, `missing` and `rows` to inline values. Those from a file have had them applied."""
+    series = series.model_dump(exclude_unset=True) if isinstance(series, Series) else series
+    if not isinstance(series, dict):
+        return series
+    shaping, given = Shaping.of(*map(series.get, SHAPING_KEYS)), series.get("given")
+    if shaping.missing:  # text, as JSON has no infinity
+        listed = [
+            str(mark) if mark in (np.inf, -np.inf) or mark != mark else mark for mark in shaping.missing
+        ]
+        series = series | {"missing": listed}
+    if series.get("file") is not None or (shaping == Shaping() and given is None):
+        return series
+    source = series.get("values") if given is None else given
+    shaped = shape_inline(source, quantity, shaping)
+    if shaped is None:
+        return series
+    if given is None or "values" not in series:
+        for warning in shaped.warnings:
+            warnings.warn(f"{key}: {warning}", type(warning), stacklevel=2)
+        return series | {"given": source, "values": shaped.values.tolist()}
+    if not _agree(series["values"], shaped.values):
+        raise ValueError("`values` is not what `given` and the other keys make: drop one of the two")
+    return series
+
+
 class Measured(Table):
     """Series that replace the models of the channel (`snr`, in dB) and of traffic (`load`)."""
 
@@ -66,29 +92,9 @@ class Measured(Table):
     @field_validator("snr", "load", mode="before")
     @classmethod
     def _shape(cls, series: Any, info: ValidationInfo) -> Any:
-        """Apply `unit`, `missing` and `rows` to inline values. Those from a file have had them applied."""
-        series = series.model_dump(exclude_unset=True) if isinstance(series, Series) else series
-        if not isinstance(series, dict):
-            return series
-        shaping, given = Shaping.of(*map(series.get, SHAPING_KEYS)), series.get("given")
-        if shaping.missing:  # text, as JSON has no infinity
-            listed = [
-                str(mark) if mark in (np.inf, -np.inf) or mark != mark else mark for mark in shaping.missing
-            ]
-            series = series | {"missing": listed}
-        if series.get("file") is not None or (shaping == Shaping() and given is None):
-            return series
-        source = series.get("values") if given is None else given
-        shaped = shape_inline(source, "snr" if info.field_name == "snr" else "load", shaping)
-        if shaped is None:
-            return series
-        if given is None or "values" not in series:
-            for warning in shaped.warnings:
-                warnings.warn(f"measured.{info.field_name}: {warning}", type(warning), stacklevel=2)
-            return series | {"given": source, "values": shaped.values.tolist()}
-        if not _agree(series["values"], shaped.values):
-            raise ValueError("`values` is not what `given` and the other keys make: drop one of the two")
-        return series
+        return shaped_series(
+            series, "snr" if info.field_name == "snr" else "load", f"measured.{info.field_name}"
+        )
 
     @model_validator(mode="after")
     def _check_load(self) -> Self:

@@ -15,7 +15,7 @@ from wnv_env.batch import batch_size
 from wnv_env.errors import InputError, suggest
 from wnv_env.market import Market
 from wnv_env.radio.parts import check_part_names
-from wnv_env.scenario import MANY, ONE, Measured, Scenario
+from wnv_env.scenario import MANY, ONE, Scenario
 from wnv_env.series.textfiles import readings
 from wnv_env.tasks.measurements import anchor_files, read_measurements
 from wnv_env.tasks.overrides import override
@@ -64,7 +64,7 @@ def load_scenario(task: Task, /, **overrides: Any) -> Scenario:
             raise InputError("base: only a scenario file can have this key. Give the preset as the task.")
         override(keys, overrides)
         anchor_files(keys, Path())
-        read_measurements(keys, task.measured if isinstance(task, Scenario) else Measured())
+        read_measurements(keys, task.model_dump() if isinstance(task, Scenario) else {})
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
     return validate_scenario(keys, source)

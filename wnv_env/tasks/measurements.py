@@ -7,13 +7,18 @@ from pathlib import Path
 from typing import Any
 
 from wnv_env.errors import InputError, suggest
-from wnv_env.scenario import Measured, Series
+from wnv_env.scenario import Series
 from wnv_env.scenario.measured import SHAPING_KEYS, SOURCE_KEYS, shape_inline
 from wnv_env.series.plausibility import Quantity
 from wnv_env.series.reading import read_measured
 from wnv_env.series.shaping import Shaped, Shaping
 
 _QUANTITIES: tuple[Quantity, ...] = ("snr", "load")
+
+
+def is_series(steps: list[str]) -> bool:
+    """Return whether the steps of a dotted key lead to a series."""
+    return len(steps) > 1 and (steps[-2] == "measured" or (steps[0], steps[-1]) == ("operators", "arrivals"))
 
 
 def forget_outdated(series: dict[str, Any], key: str) -> None:
@@ -31,39 +36,44 @@ def forget_outdated(series: dict[str, Any], key: str) -> None:
 
 def anchor_files(keys: dict[str, Any], folder: Path) -> None:
     """Make the paths of measured series absolute, taking relative ones from `folder`."""
-    for _, series in _all_series(keys):
+    for _, _, series in _all_series(keys):
         if "values" not in series and isinstance(series.get("file"), str):
             series["file"] = str((folder / os.path.expanduser(series["file"])).absolute())
 
 
-def read_measurements(keys: dict[str, Any], known: Measured) -> None:
+def read_measurements(keys: dict[str, Any], known: dict[str, Any]) -> None:
     """Fill in the `values` of each series that names a file, and warn of any new series that looks wrong.
 
     Args:
         keys: Those of a scenario.
-        known: The series that have been loaded before, and warned of then.
+        known: The keys before any override, if their series have been loaded, and warned of then.
     """
-    for name, series in _all_series(keys):
+    before = [series["values"] for _, _, series in _all_series(known)]
+    for name, quantity, series in _all_series(keys):
         for key in series.keys() - Series.model_fields.keys():
-            raise InputError(f"measured.{name}.{key}: unknown key. {suggest(str(key), Series.model_fields)}")
-        shaped, before = None, getattr(known, name)
+            raise InputError(f"{name}.{key}: unknown key. {suggest(str(key), Series.model_fields)}")
+        shaped = None
         try:
             if "values" not in series and series.get("given") is None:
-                shaped = _read(series, name)
+                shaped = _read(series, quantity)
                 series["values"] = shaped.values.tolist()
-            elif _is_plain(series) and not (before and before.values == series["values"]):
-                shaped = shape_inline(series["values"], name, Shaping(), strict=False)
+            elif _is_plain(series) and series["values"] not in before:
+                shaped = shape_inline(series["values"], quantity, Shaping(), strict=False)
         except InputError as error:
-            raise InputError(f"measured.{name}: {error}") from None
+            raise InputError(f"{name}: {error}") from None
         for warning in shaped.warnings if shaped else ():
-            warnings.warn(f"measured.{name}: {warning}", type(warning), stacklevel=3)
+            warnings.warn(f"{name}: {warning}", type(warning), stacklevel=3)
 
 
-def _all_series(keys: dict[str, Any]) -> Iterator[tuple[Quantity, dict[str, Any]]]:
-    measured = keys.get("measured")
+def _all_series(keys: dict[str, Any]) -> Iterator[tuple[str, Quantity, dict[str, Any]]]:
+    """Yield each series with its dotted key, and the quantity that it holds."""
+    measured, operators = keys.get("measured"), keys.get("operators")
     for name in _QUANTITIES:
         if isinstance(measured, dict) and isinstance(measured.get(name), dict):
-            yield name, measured[name]
+            yield f"measured.{name}", name, measured[name]
+    for index, operator in enumerate(operators if isinstance(operators, list) else ()):
+        if isinstance(operator, dict) and isinstance(operator.get("arrivals"), dict):
+            yield f"operators.{index}.arrivals", "load", operator["arrivals"]
 
 
 def _is_plain(series: dict[str, Any]) -> bool:

@@ -8,7 +8,8 @@ import numpy as np
 from pydantic import BaseModel
 
 from wnv_env.errors import InputError
-from wnv_env.tasks.measurements import forget_outdated
+from wnv_env.scenario.keys import counted_operators
+from wnv_env.tasks.measurements import forget_outdated, is_series
 
 
 def _plain(value: Any) -> Any:
@@ -26,7 +27,9 @@ def _plain(value: Any) -> Any:
 
 def override(keys: dict[str, Any], overrides: Mapping[str, Any]) -> None:
     """Set each key of `overrides` in `keys`. A dotted key reaches into tables and lists."""
-    for key, value in overrides.items():
+    for key, value in sorted(overrides.items(), key=lambda item: item[0] != "num_operators"):
+        if key.split(".")[0] == "operators":  # so that a key can reach one of the repeated operators alone
+            keys |= counted_operators(keys)
         _assign(keys, key.split("."), value, key)
 
 
@@ -61,5 +64,5 @@ def _assign(holder: Any, steps: list[str], value: Any, key: str) -> None:
         holder[step] |= _plain(value)  # a top-level table keeps the keys that are not named
     else:
         holder[step] = _plain(value)
-    if isinstance(holder, dict) and key.split(".")[0] == "measured" and key.count(".") == len(steps) + 1:
-        forget_outdated(holder, step)  # `holder` is a series, two steps down
+    if isinstance(holder, dict) and is_series(key.split(".")[: -len(steps)]):
+        forget_outdated(holder, step)

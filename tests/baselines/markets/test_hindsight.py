@@ -113,8 +113,6 @@ def test_the_regret_of_evaluate_follows_from_the_columns_of_a_trace(budget):
     assert regrets.min() > 1e-3
     assert_allclose([agent["regret"] for agent in scores.agents.values()], regrets, atol=1e-7)
     assert_allclose([scores.regret, scores.settled_regret, scores.nash_conv], regrets.sum(), atol=1e-7)
-    in_time = own["delivered_bits"].sum(axis=(0, 2)) / own["arrived_bits"].sum(axis=(0, 2))
-    assert_allclose([agent["delivered_in_time"] for agent in scores.agents.values()], in_time)
 
 
 @pytest.mark.parametrize("task", ["queues/varied", "queues/budget"])
@@ -173,7 +171,7 @@ def test_a_figure_of_service_from_one_busy_episode_has_no_interval():
     agents = trace("queues", "myopic", 2, rounds=4)["agents"]
     scores, seen = evaluate("queues", "myopic", 2, rounds=4), set()
     for name, figures in scores.agents.items():
-        busy = len(set(agents["episode"][(agents["agent"] == name) & (agents["arrived_bits"] > 0.0)]))
-        assert (figures["ci95"]["delivered_in_time"] is None) == (busy < 2)
+        busy = len(set(agents["episode"][(agents["agent"] == name) & (agents["delivered_bits"] > 0.0)]))
+        assert (figures["ci95"]["mean_delay_rounds"] is None) == (busy < 2)
         seen.add(busy)
     assert {1, 2} <= seen

@@ -41,6 +41,7 @@ class Tally(NamedTuple):
     totals: Array
     mvno_counts: Array
     values: Array  # each MVNO's, at the InP of its bid
+    mvno_rates_bps: Array
     user_counts: Array
     rates_bps: Array
 
@@ -51,6 +52,7 @@ class Tally(NamedTuple):
             np.zeros((len(HEADS), rows), np.int64),
             np.zeros((len(TOTALS), rows)),
             np.zeros((len(MVNO_COUNTS), rows, mvnos), np.int64),
+            np.zeros((rows, mvnos)),
             np.zeros((rows, mvnos)),
             np.zeros((len(USER_COUNTS), rows, slots), np.int64),
             np.zeros((rows, slots)),
@@ -77,7 +79,7 @@ def tally(
 ) -> None:
     """Fill in a blank tally. The objective (2) is a rate in Mbit/s, plus `weight` times a revenue."""
     snr, user_needs, owners, hosts, quotas, needs, values, reserves, bids, awards = cleared
-    heads, totals, counts, own_values, user_counts, rates_bps = out
+    heads, totals, counts, own_values, mvno_rates_bps, user_counts, rates_bps = out
     mvnos, slots, bps_per_nat = hosts.shape[1], owners.shape[1], subchannel_hz * _BITS_PER_NAT
     members, served_in_full = np.empty(slots, np.int64), np.empty(mvnos, np.bool_)
     for row in range(start, stop):
@@ -111,6 +113,7 @@ def tally(
                 nats = nats if inp == host else math.log1p(snr[row, inp, user])
                 channels[user], rates_bps[row, user] = need, need * nats * bps_per_nat
                 served_bps += rates_bps[row, user]
+                mvno_rates_bps[row, mvno] += rates_bps[row, user]
                 heads[HEADS.served_users, row] += 1
         totals[TOTALS.matched_rate_bps, row], totals[TOTALS.sum_rate_bps, row] = matched_bps, served_bps
         totals[TOTALS.matching_objective, row] = matched_bps / 1e6 + weight * at_reserve

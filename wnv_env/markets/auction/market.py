@@ -248,6 +248,7 @@ class AuctionMarket(Market):
             "demand": counts[MVNO_COUNTS.demand],
             "bid": state["bids"][:, :, BID.price],
             "channels": counts[MVNO_COUNTS.channels],
+            "rate_bps": out.mvno_rates_bps,
             "payment": state["awards"][:, :, AWARD.payment],
             "payoff": state["mvno.reward"],
             "unused_quota": counts[MVNO_COUNTS.unused_quota],

@@ -60,7 +60,7 @@ class ExchangeMarket(Market):
         self.price_names = ["price"]
         self.axes = {"fences": len(self.parties) + 1}
         # No user spends more than 1, so the equilibrium price is below the users per subchannel.
-        ceiling = power_of_two_above(self.network.slots / self.capacity)
+        ceiling = power_of_two_above(sum(scenario.users_to_scale()) / self.capacity)
         self.price_scale = ceiling / 3.0
         price = Move("price", 0.0, max(2.0 * ceiling, scenario.tatonnement_start), ceiling / 16.0)
         supply = Move("supply", 0.0, self.capacity)
@@ -145,7 +145,9 @@ class ExchangeMarket(Market):
         self.run(state, rules.pay, plain(self.cell(state)), 0, np.zeros((len(held), 1, 1)), held, utilities)
         inp = {"subchannels": held[:, :1], "utility": utilities[:, :1], "payoff": state["inp.reward"]}
         mvno = {"subchannels": held[:, 1:], "utility": utilities[:, 1:], "payoff": state["mvno.reward"]}
-        mvno["payment"] = price * mvno["subchannels"]
+        rates_bps = self.network.by_party(self._split(state)[:, :, SPLIT.rate_bps])
+        inp["rate_bps"] = rates_bps[:, :1]
+        mvno |= {"rate_bps": rates_bps[:, 1:], "payment": price * mvno["subchannels"]}
         supply, demand = state["inp.moves"][:, 0, 0], np.add.reduce(state["mvno.moves"][:, :, 0], axis=1)
         return Figures(
             {"price": price[:, 0], "supply": supply, "demand": demand},
@@ -163,6 +165,7 @@ class ExchangeMarket(Market):
             "whole_subchannels": whole,
             "utility": split[:, :, SPLIT.utility],
             "whole_utility": np.vectorize(user_utility)(snr, whole.astype(float), hertz),
+            "rate_bps": split[:, :, SPLIT.rate_bps],
         }
 
     def report(self, state: State) -> dict[str, Any]:

@@ -1,6 +1,6 @@
 """The scenario keys of `exchange`."""
 
-from typing import Annotated
+from typing import Annotated, ClassVar
 
 from pydantic import Field
 
@@ -21,6 +21,8 @@ from wnv_env.scenario import (
 
 class ExchangeScenario(Scenario):
     """One uplink cell whose InP has users of its own, and sells what they can spare."""
+
+    scales_with_users: ClassVar[bool] = True
 
     market: str = "exchange"
     subchannels: Subchannels = 50

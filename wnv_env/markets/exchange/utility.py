@@ -13,7 +13,7 @@ from wnv_env.features import columns
 from wnv_env.numerics.compiling import bare_kernel, inline
 from wnv_env.numerics.curves import log_rate_demand, spending_slope
 
-SPLIT = columns("subchannels", "utility", after=())
+SPLIT = columns("subchannels", "utility", "rate_bps", after=())
 _NOTHING = 1e-20  # subchannels
 
 
@@ -34,11 +34,17 @@ class Cell(NamedTuple):
 
 
 @inline
-def user_utility(snr: float, subchannels: float, subchannel_hz: float) -> float:
-    """Return `ln(rate)` (4) for one user, with the rate floored at 1 bit/s."""
+def user_rate_bps(snr: float, subchannels: float, subchannel_hz: float) -> float:
+    """Return the rate of a user who spreads its power over `subchannels`."""
     if subchannels <= 0.0:
         return 0.0
-    return math.log(max(subchannels * subchannel_hz * math.log1p(snr / subchannels) / math.log(2.0), 1.0))
+    return subchannels * subchannel_hz * math.log1p(snr / subchannels) / math.log(2.0)
+
+
+@inline
+def user_utility(snr: float, subchannels: float, subchannel_hz: float) -> float:
+    """Return `ln(rate)` (4) for one user, with the rate floored at 1 bit/s."""
+    return math.log(max(user_rate_bps(snr, subchannels, subchannel_hz), 1.0))
 
 
 @bare_kernel
@@ -129,7 +135,7 @@ def wanted(start: int, stop: int, cell: Cell, prices: Array, amounts: Array) -> 
 def split_holdings(
     start: int, stop: int, cell: Cell, users: Array, held: Array, subchannel_hz: float, split: Array
 ) -> None:
-    """Fill in the subchannels and utility of each active slot in `split[row, slot]`."""
+    """Fill in the subchannels, utility and rate of each active slot in `split[row, slot]`."""
     log_snr, bounds, _, _ = cell
     for row in range(start, stop):
         slot = 0
@@ -141,8 +147,8 @@ def split_holdings(
                 while users[row, slot] == 0.0:
                     slot += 1
                 amount = held[row, party] * log_rate_demand(log_snr[row, user] + log_price)[0] / spent
+                snr = math.exp(log_snr[row, user])
                 split[row, slot, SPLIT.subchannels] = amount
-                split[row, slot, SPLIT.utility] = user_utility(
-                    math.exp(log_snr[row, user]), amount, subchannel_hz
-                )
+                split[row, slot, SPLIT.utility] = user_utility(snr, amount, subchannel_hz)
+                split[row, slot, SPLIT.rate_bps] = user_rate_bps(snr, amount, subchannel_hz)
                 slot += 1

@@ -60,7 +60,7 @@ class KellyMarket(Market):
         outage = scenario.outage_probability
         self._margin = 1.0 if outage is None else -math.log1p(-outage)  # a quantile of exponential fading
         # An operator's equilibrium bid is at most its number of users.
-        self.max_bid = 2.0 * power_of_two_above(max(party.slots() for party in scenario.operators))
+        self.max_bid = 2.0 * power_of_two_above(max(scenario.users_to_scale()))
         self._bid_scale = signals.bid_scale(self.max_bid, count)
         self.parties = [f"mvno_{index}" for index in range(count)]
         self.price_names = [f"{party} bid" for party in self.parties]
@@ -155,14 +155,17 @@ class KellyMarket(Market):
             for index, resource in enumerate(self.scenario.resources):
                 mvno[f"{name}.{resource}"] = values[:, :, index]
         inp = {"inp": {"payoff": state["inp.reward"]}} if "inp" in self.roles else {}
-        return Figures({}, inp | {"mvno": mvno})
+        return Figures(
+            {"sum_rate_bps": np.add.reduce(mvno["delivered_rate_bps"], axis=1)}, inp | {"mvno": mvno}
+        )
 
     def user_figures(self, state: State) -> dict[str, Array]:
         return self._by_name(self._split(state))
 
     def report(self, state: State) -> dict[str, Any]:
         users = user_reports(self.network, state, self.user_figures(state))
-        return {"operators": party_reports(self.figures(state).agents["mvno"], users)}
+        market, agents = self.figures(state)
+        return {"sum_rate_bps": market["sum_rate_bps"][0], "operators": party_reports(agents["mvno"], users)}
 
     def _planned_snr(self, state: State) -> Array:
         snr = state["snr"][:, 0]

@@ -1,6 +1,6 @@
 """The scenario keys of `kelly`."""
 
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field, field_validator
 
@@ -10,6 +10,8 @@ from wnv_env.scenario import Hertz, Scenario, Users
 
 class KellyScenario(Scenario):
     """One cell whose bandwidth, and perhaps power, is shared in proportion to bids."""
+
+    scales_with_users: ClassVar[bool] = True
 
     market: str = "kelly"
     bandwidth_hz: Hertz = 10e6

@@ -177,6 +177,7 @@ class QueuesMarket(Market):
             "payment": bids,
             "payoff": state["mvno.reward"],
             "bandwidth_hz": state["shares"] * self.scenario.bandwidth_hz,
+            "rate_bps": state["delivered_bits"] / self.scenario.round_s,
             "capacity_bits": state["capacity_bits"],
             "arrived_bits": state["queue_bits"][:, :, 0],
             **{key: state[key] for key in ("delivered_bits", "expired_bits", "queued_bits")},
@@ -196,12 +197,22 @@ class QueuesMarket(Market):
         return {"bandwidth_hz": bandwidth_hz, "rate_bps": rate_bps}
 
     def service(self, state: State) -> dict[str, dict[str, tuple[Array, Array]]]:
-        delivered = state["delivered_bits"]
+        delivered, late = state["delivered_bits"], state["expired_bits"]
+        if _clock(state)[1] <= 1:  # all that is left expires, but only the oldest has missed its deadline
+            is_due = (
+                np.arange(1, state["queue_bits"].shape[2] + 1) == state["terms"][..., [TERM.deadline_rounds]]
+            )
+            late = np.maximum((state["queue_bits"] * is_due).sum(axis=2) - delivered, 0.0)
         ratios = {
-            "delivered_in_time": (delivered, state["queue_bits"][:, :, 0]),
+            "delivered_in_time": (delivered, delivered + late),
             "mean_delay_rounds": (state["waited_bit_rounds"], delivered),
         }
         return {"mvno": ratios}
+
+    def delays(self, state: State) -> dict[str, Array]:
+        sent = np.empty(state["queue_bits"].shape)
+        self.run(state, rules.sort_by_age, state["queue_bits"], state["delivered_bits"], sent)
+        return {"mvno": sent}
 
     def gauges(self, state: State) -> dict[str, Array]:
         queued = state["queued_bits"] if "queued_bits" in state else state["queue_bits"].sum(axis=2)

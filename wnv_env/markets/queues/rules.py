@@ -39,3 +39,14 @@ def serve(start: int, stop: int, queue: Array, terms: Array, room: Array, is_las
                     out.waiting_bits[row, mvno, age + 1] = left
             out.delivered_bits[row, mvno], out.expired_bits[row, mvno] = delivered, expired
             out.queued_bits[row, mvno], out.waited_bit_rounds[row, mvno] = queued, waited
+
+
+@bare_kernel
+def sort_by_age(start: int, stop: int, queue: Array, delivered: Array, sent: Array) -> None:
+    """Fill in how much of each age was among the `delivered` bits. `serve` spares itself this."""
+    for row in range(start, stop):
+        for mvno in range(queue.shape[1]):
+            left = delivered[row, mvno]
+            for age in range(queue.shape[2] - 1, -1, -1):
+                sent[row, mvno, age] = min(queue[row, mvno, age], left)
+                left -= sent[row, mvno, age]

@@ -1,14 +1,16 @@
 """The scenario keys of `queues`."""
 
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from wnv_env import limits
-from wnv_env.scenario import Dynamics, Hertz, Scenario, Users, ends, ranged
+from wnv_env.scenario import Dynamics, Hertz, Scenario, Series, Users, ends, ranged
+from wnv_env.scenario.measured import shaped_series
 
 Seconds = Annotated[float, Field(ge=1e-6, le=3_600.0)]
 _AGES_IN_A_CELL = 10
+_MAX_RATE_BPS = 1e12
 
 
 class Slice(Users):
@@ -16,11 +18,24 @@ class Slice(Users):
 
     value_per_mbit: ranged(float, ge=1e-6, le=1e9) = 2.0  # type: ignore[valid-type]
     deadline_rounds: ranged(int, ge=1, le=limits.MAX_ROUNDS) = 8  # type: ignore[valid-type]
-    mean_rate_bps: ranged(float, ge=0.0, le=1e12) = 20e6  # type: ignore[valid-type]
+    mean_rate_bps: ranged(float, ge=0.0, le=_MAX_RATE_BPS) = 20e6  # type: ignore[valid-type]
     duty: ranged(float, ge=1e-3, le=1.0) = 0.4  # type: ignore[valid-type]
     burst_rounds: ranged(float, ge=1.0, le=limits.MAX_ROUNDS) = 8.0  # type: ignore[valid-type]
     packet_bits: ranged(float, ge=1.0, le=1e12) = 12_000.0  # type: ignore[valid-type]
     budget: ranged(float, ge=0.0, le=1e15) | None = None  # type: ignore[valid-type]
+    arrivals: Series | None = None  # in bit/s, in place of the source that the four keys of traffic describe
+
+    @field_validator("arrivals", mode="before")
+    @classmethod
+    def _shape(cls, series: Any) -> Any:
+        return shaped_series(series, "load", "arrivals")
+
+    @field_validator("arrivals")
+    @classmethod
+    def _check_arrivals(cls, series: Series | None) -> Series | None:
+        if series and not 0.0 <= min(series.values) <= max(series.values) <= _MAX_RATE_BPS:
+            raise ValueError(f"every value must be a rate from 0 to {_MAX_RATE_BPS:g} bit/s")
+        return series
 
 
 class QueuesDynamics(Dynamics):

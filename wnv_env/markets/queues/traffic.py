@@ -7,7 +7,7 @@ import numpy as np
 
 from wnv_env.arrays import Array, State
 from wnv_env.features import columns
-from wnv_env.markets.queues.scenario import QueuesScenario
+from wnv_env.markets.queues.scenario import QueuesScenario, Slice
 from wnv_env.numerics.compiling import bare_kernel
 from wnv_env.radio import Network
 from wnv_env.scenario import Draw, ends
@@ -42,12 +42,32 @@ def _track(values: list[Array]) -> Array:
     return np.stack(values).swapaxes(0, 1)  # each round stays contiguous
 
 
+def _described(party: Slice) -> Slice:
+    """Return a slice whose terms, which its MVNO observes, are those of its measured arrivals, if any."""
+    if party.arrivals is None:
+        return party
+    rates_bps = np.array(party.arrivals.values)
+    is_on = rates_bps > 0.0
+    rounds_on, bursts = max(is_on.sum(), 1), max((is_on & ~np.roll(is_on, 1)).sum(), 1)
+    terms = {
+        "mean_rate_bps": rates_bps.mean(),
+        "duty": rounds_on / len(is_on),
+        "burst_rounds": rounds_on / bursts,
+    }
+    return party.model_copy(update=terms)
+
+
 class Traffic:
     """Draws whole episodes."""
 
     def __init__(self, scenario: QueuesScenario, network: Network) -> None:
         self.scenario, self.network = scenario, network
-        slices = scenario.operators
+        slices = [_described(party) for party in scenario.operators]
+        self._measured_bits = {
+            index: np.array(party.arrivals.values) * scenario.round_s
+            for index, party in enumerate(slices)
+            if party.arrivals
+        }
         self._terms = [
             Draw([getattr(party, name) for party in slices], whole=name == "deadline_rounds")
             for name in TERM._fields
@@ -56,7 +76,7 @@ class Traffic:
         self.has_budget = np.array([party.budget is not None for party in slices])
         for index, party in enumerate(slices):
             (lowest, duty), burst = ends(party.duty), ends(party.burst_rounds)[0]
-            if lowest < 1.0 and burst * (1.0 - duty) < duty - 1e-9:
+            if not party.arrivals and lowest < 1.0 and burst * (1.0 - duty) < duty - 1e-9:
                 warnings.warn(
                     f"operators.{index}: a pause lasts at least a round, so bursts average at least "
                     f"duty / (1 - duty) rounds. At a `duty` of {duty:g} that overrides `burst_rounds` = "
@@ -82,6 +102,12 @@ class Traffic:
         peak_bps = terms[..., TERM.mean_rate_bps] / terms[..., TERM.duty]
         bits_per_user = peak_bps * scenario.round_s / self.network.by_party(state["subscribers"])
         arrivals = rng.poisson(is_on * active * (bits_per_user[:, None] / packet_bits)) * packet_bits
+        if self._measured_bits:
+            begins = rng.random((rows, 1))  # one for all slices, so that the columns of a file stay in step
+            for index, bits in self._measured_bits.items():
+                arrivals[:, :, index] = bits.take(
+                    (begins * len(bits)).astype(int) + np.arange(rounds), mode="wrap"
+                )
         return tracks | {
             "terms": terms,
             "budgets": budgets,

@@ -120,13 +120,10 @@ class StackelbergMarket(Market):
 
     def figures(self, state: State) -> Figures:
         prices, delivered, payoffs = state["prices"], state["delivered"], state["mvno.reward"]
-        payments = prices * delivered
-        mvno = {
-            "price": prices,
-            "subchannels": delivered,
-            "rate_bps": (payoffs + payments) * self._bps_per_nat,
-        }
-        mvno |= {"payment": payments, "payoff": payoffs}
+        rates = np.empty(delivered.shape)
+        self.run(state, rules.fill_rates, state["strength"], delivered, self.shannon, rates)
+        mvno = {"price": prices, "subchannels": delivered, "rate_bps": rates * self._bps_per_nat}
+        mvno |= {"payment": prices * delivered, "payoff": payoffs}
         return Figures({}, {"inp": {"payoff": state["inp.reward"]}, "mvno": mvno})
 
     def user_figures(self, state: State) -> dict[str, Array]:

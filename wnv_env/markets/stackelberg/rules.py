@@ -116,6 +116,14 @@ def deliver(
         revenue[row, 0] = total
 
 
+@bare_kernel
+def fill_rates(start: int, stop: int, strength: Array, delivered: Array, shannon: bool, rates: Array) -> None:
+    """Fill in each MVNO's `rate` on what it got."""
+    for row in range(start, stop):
+        for mvno in range(rates.shape[1]):
+            rates[row, mvno] = rate(strength[row, mvno], delivered[row, mvno], shannon)
+
+
 @kernel
 def deliver_alone(
     start: int, stop: int, terms: Terms, prices: Array, requests: Array, changed: Array, payoffs: Array

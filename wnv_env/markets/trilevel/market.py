@@ -1,5 +1,6 @@
 """The `trilevel` market: its roles, and the order in which its rules apply."""
 
+import math
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, ClassVar
@@ -146,9 +147,7 @@ class TrilevelMarket(Market):
         mvnos = {
             "subchannel_price": resale[:, :, MOVE.subchannel_price],
             "watt_price": resale[:, :, MOVE.watt_price],
-            "subchannels": delivered[DELIVERED.subchannels],
-            "power_w": delivered[DELIVERED.power_w],
-            "utility": delivered[DELIVERED.utility],
+            **self._by_name(delivered),
             "sales": orders[:, :, ORDER.sales],
             "payment": orders[:, :, ORDER.payment],
             "payoff": state["mvno.reward"],
@@ -162,9 +161,12 @@ class TrilevelMarket(Market):
         self.run(
             state, deliver, self.cell(state), state["snr"], state["mvno.moves"], state["orders"], delivered
         )
-        return {"count": users.astype(np.int64)} | dict(
-            zip(DELIVERED._fields, delivered * (users > 0.0), strict=True)
-        )
+        return {"count": users.astype(np.int64)} | self._by_name(delivered * (users > 0.0))
+
+    def _by_name(self, delivered: Array) -> dict[str, Array]:
+        named = dict(zip(DELIVERED._fields, delivered, strict=True))
+        named["rate_bps"] = named.pop("rate") * (self.scenario.subchannel_hz / math.log(2.0))
+        return named
 
     def report(self, state: State) -> dict[str, Any]:
         state = take(state, np.array([0]))

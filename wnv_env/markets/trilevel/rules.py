@@ -153,10 +153,10 @@ def overload(orders: Array, row: int, capacity: float) -> float:
 @inline
 def delivery(
     cell: Cell, row: int, mvno: int, resale: Prices, link: tuple[float, float], excess: float
-) -> tuple[float, float, float]:
-    """Return the subchannels, power and utility of a user whose order is divided by the overload, `excess`.
+) -> tuple[float, float, float, float]:
+    """Return the subchannels, power, utility and rate of a user whose order is divided by the overload.
 
-    `link` is its log SNR and its inverse SNR.
+    `link` is its log SNR and its inverse SNR, and `excess` the overload. The rate is in nat-subchannels.
     """
     top, satiation = cell.service[row, mvno, SERVICE.max_utility], cell.service[row, mvno, SERVICE.satiation]
     (log_snr, inverse_snr), (subchannel_price, power_price) = link, resale
@@ -167,4 +167,5 @@ def delivery(
         received * unit_subchannels / satiation,
         received * unit_power / satiation,
         -top * math.expm1(-received),
+        received / satiation,
     )
