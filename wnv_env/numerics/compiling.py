@@ -10,7 +10,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 
-from wnv_env.numerics.caching import KernelCache
+from wnv_env.numerics.caching import keep_on_disk
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -21,7 +21,7 @@ _row_seconds: dict[Callable[..., Any], float] = {}  # what a row of each kernel 
 def _compile(function: Function, **options: Any) -> Function:
     compiled = numba.njit(nogil=True, error_model="numpy", **options)(function)
     if not numba.config.DISABLE_JIT:
-        compiled._cache = KernelCache(compiled)
+        keep_on_disk(compiled)
     return cast(Function, compiled)
 
 

@@ -3,12 +3,19 @@
 import importlib
 import os
 import sys
+import time
 from pathlib import Path
+from types import SimpleNamespace
 
+import llvmlite
 import numba
+import numpy as np
 import pytest
+from numba.core import compiler
 
+from wnv_env.numerics import caching
 from wnv_env.numerics.caching import cache_folder, can_cache
+from wnv_env.numerics.compiling import kernel
 
 HEAD = "import numba\nimport numpy as np\nfrom wnv_env.numerics.compiling import inline, kernel\n"
 SOURCES = {
@@ -109,3 +116,65 @@ def test_kernels_run_where_there_can_be_no_cache(load):
     Path(numba.config.CACHE_DIR).write_text("a file in the folder's place")
     assert not can_cache()
     assert run(load()) == (TOTAL, False)
+
+
+def test_the_name_of_a_file_has_the_arguments_the_processor_the_versions_and_the_settings(monkeypatch):
+    def name(argument=numba.float64, processor="one"):
+        context = SimpleNamespace(codegen=lambda: SimpleNamespace(magic_tuple=lambda: processor))
+        return kernel(lambda x: x)._cache._locate((argument,), context).name
+
+    assert name() == name()
+    names = [name(), name(processor="other"), *map(name, [numba.int64, numba.float64[:], numba.float64[::1]])]
+    names += [name(numba.types.Omitted(default)) for default in (1, 2)]
+    for setting in "BOUNDSCHECK", "DEBUGINFO_DEFAULT", "LOOP_VECTORIZE", "OPT", "SLP_VECTORIZE", "USING_SVML":
+        with monkeypatch.context() as patch:
+            patch.setattr(numba.config, setting, "other", raising=False)
+            names.append(name())
+    for version in (sys.implementation.cache_tag, numba.__version__, llvmlite.__version__, np.__version__):
+        with monkeypatch.context() as patch:
+            patch.setattr(caching, "_VERSIONS", tuple(v.replace(version, "0") for v in caching._VERSIONS))
+            names.append(name())
+    assert len(set(names)) == len(names)
+
+
+def test_a_file_under_another_kernels_name_is_not_loaded(load):
+    run(load())
+    (first,) = cache_folder().glob("total-*")
+    run(load("BY_NAME = 1.0", "BY_NAME = 2.0"))
+    (second,) = set(cache_folder().glob("total-*")) - {first}
+    first.write_bytes(second.read_bytes())
+    assert run(load()) == (TOTAL, False)
+
+
+def test_files_unused_for_a_month_go_and_all_others_stay(load):
+    def age(path, days):
+        path.touch()
+        os.utime(path, (time.time() - days * 86_400,) * 2)
+
+    run(load())
+    (used,) = cache_folder().glob("total-*")
+    ages = {used.name: 40, "a-1.nbc": 31, "a-1.2.tmp": 31, "b-1.nbc": 29, "b-1.2.tmp": 0, "notes.txt": 400}
+    for name, days in ages.items():
+        age(cache_folder() / name, days)
+    assert run(load()) == (TOTAL, True)
+    assert used.stat().st_mtime > time.time() - 86_400
+    caching._prune.cache_clear()  # as in a new process
+    run(load("BY_NAME = 1.0", "BY_NAME = 2.0"))
+    assert {name for name in ages if not (cache_folder() / name).exists()} == {"a-1.nbc", "a-1.2.tmp"}
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda patch: patch.delattr(compiler.CompileResult, "_rebuild"),
+        lambda patch: patch.delattr(compiler.CompileResult, "_reduce"),
+        lambda patch: patch.setattr(caching.KernelCache, "_load", lambda self: None),  # other arguments
+        lambda patch: patch.setattr(caching.KernelCache, "__init__", lambda self, own: own._renamed_cache),
+    ],
+)
+def test_a_numba_with_other_internals_costs_the_cache_and_one_warning(load, monkeypatch, change):
+    monkeypatch.setattr(caching, "faults", [])
+    change(monkeypatch)
+    with pytest.warns(UserWarning, match="cannot cache its kernels") as caught:
+        assert [run(load()), run(load())] == [(TOTAL, False)] * 2
+    assert len(caught) == 1

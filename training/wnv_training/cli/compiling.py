@@ -5,7 +5,7 @@ from typing import Any
 
 from numba.core import event
 
-from wnv_env.numerics.caching import cache_folder, can_cache
+from wnv_env.numerics.caching import cache_folder, can_cache, faults
 from wnv_training.cli.progress import note
 
 
@@ -15,7 +15,7 @@ class _Announcer(event.Listener):  # type: ignore[misc,unused-ignore]
     def on_start(self, happening: Any) -> None:
         if not self.has_spoken:
             self.has_spoken = True
-            later = "Later runs use the cache."
+            later = "So will every run." if faults else "Later runs use the cache."
             if not can_cache():
                 later = f"So will every run: {cache_folder()} cannot be written. Set NUMBA_CACHE_DIR."
             note(f"Compiling for this machine, which takes some seconds. {later}")
