@@ -1,20 +1,19 @@
 """Refuse work that would not fit in memory, before anything is allocated."""
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from pathlib import Path
 
-from wnv_env import limits
+from wnv_env import limits, quotas
 from wnv_env.errors import InputError
 from wnv_env.scenario import Scenario
 
 _ALWAYS_FITS = 2**28
-_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+_OFFERED = 0.8  # of the free memory, which moves, so that the number that a refusal offers is not refused too
 
 
 class _NoRoomError(InputError):
-    """Attributes `reason` and `most`, the copies that would fit, let a caller offer its own setting."""
+    """Attributes `reason` and `most`, the copies that surely fit, let a caller offer its own setting."""
 
     reason: str
     most: int
@@ -36,29 +35,30 @@ def copies_set_by(name: str | None) -> Iterator[None]:
 
 
 def free_bytes() -> int:
-    """Return how much more memory this process can take: the machine's, its container's or its own limit."""
+    """Return how much more memory this process can take: what it shares with others, or its own limit."""
     import psutil  # type: ignore[import-untyped,unused-ignore]
 
-    used, free = psutil.Process().memory_info(), [psutil.virtual_memory().available]
+    free = [quotas.shared_bytes()]
     if sys.platform != "win32":
         import resource
 
         for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA):
             if (most := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
-                free.append(most - used.vms)
-    for path in map(Path, _CONTAINER_LIMITS):
-        if path.is_file() and (text := path.read_text().strip()).isdecimal():
-            free.append(int(text) - used.rss)
-    return max(int(min(free)), 0)
+                free.append(most - psutil.Process().memory_info().vms)
+    return max(min(free), 0)
+
+
+def bytes_per_copy(scenario: Scenario) -> int:
+    """Return the most memory that playing one copy of a market takes."""
+    return scenario.cells() * (limits.BYTES_PER_MOVING_CELL if scenario.dynamics else limits.BYTES_PER_CELL)
 
 
 def check_copies(scenario: Scenario, copies: int, name: str | None, times: int = 1) -> None:
     """Raise an error unless `copies` of a market fit, `times` over. `name` is the argument that sets them."""
-    cells = scenario.cells() * times
-    each = cells * (limits.BYTES_PER_MOVING_CELL if scenario.dynamics else limits.BYTES_PER_CELL)
+    each = bytes_per_copy(scenario) * times
     if copies * each <= _ALWAYS_FITS:
         return
-    free, allowed = free_bytes(), max(limits.MAX_BATCH_CELLS // cells, 1)
+    free, allowed = free_bytes(), max(limits.MAX_BATCH_CELLS // (scenario.cells() * times), 1)
     if copies > (most := min(allowed, free // each)):
         room = (
             f"our limit is {most * each / 1e9:,.1f} GB"
@@ -71,6 +71,18 @@ def check_copies(scenario: Scenario, copies: int, name: str | None, times: int =
         raise _no_room(
             f"With this many users and operators, {work} would take up to "
             f"{(copies if most else 1) * each / 1e9:,.1f} GB of memory, and {room}. Use fewer {fewer}",
-            most,
+            min(most, max(int(_OFFERED * free / each), 1)),
             name,
         )
+
+
+def check_each(needs: Iterable[tuple[Scenario, int]], copies: int, name: str) -> None:
+    """Do `check_copies` for several `(scenario, times)`, and offer a number that suits them all."""
+    refusals = []
+    for scenario, times in needs:
+        try:
+            check_copies(scenario, copies, name, times)
+        except _NoRoomError as error:
+            refusals.append(error)
+    if refusals:
+        raise min(refusals, key=lambda error: error.most)

@@ -1,6 +1,5 @@
 """Run those of a benchmark's jobs that are not done, and write the results."""
 
-import os
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
@@ -11,7 +10,7 @@ from typing import Any
 from wnv_baselines import list_baselines, runs
 from wnv_env import InputError, Scenario, limits
 from wnv_env.batch import whole_number
-from wnv_env.memory import check_copies
+from wnv_env.memory import bytes_per_copy, check_each
 from wnv_env.tasks import load_market
 from wnv_training.bench import workers as pools
 from wnv_training.bench.entrants import Entrant
@@ -100,12 +99,12 @@ def run_benchmark(
     settings = _settings(scenarios, algos, seeds, steps, episodes)
     if scheduler is not None and workers is not None:
         raise InputError("--workers counts local processes. With --scheduler, start Dask workers instead.")
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    workers = cores if workers is None else whole_number("workers", workers, 1, 4096)
+    workers = None if workers is None else whole_number("workers", workers, 1, 4096)
     if scheduler is not None or set(settings["algos"]) - {"pg"}:
         require("train" if scheduler is None else "cluster")
-    for scenario in scenarios.values():  # a job would refuse this too, but only after the training
-        check_copies(scenario, episodes, "episodes", len(list_baselines(scenario.market)) + 1)
+    needs = [(scenario, len(list_baselines(scenario.market)) + 1) for scenario in scenarios.values()]
+    check_each(needs, settings["episodes"], "episodes")  # a job would too, but only after the training
+    job_bytes = settings["episodes"] * max(bytes_per_copy(scenario) * times for scenario, times in needs)
     tried = {
         task: [(entrant, entrant.fingerprint(task, scenario)) for entrant in entrants]
         for task, scenario in scenarios.items()
@@ -122,9 +121,10 @@ def run_benchmark(
             on_progress(done, len(jobs), news)
 
         tell(f"Resuming: {done} of {len(jobs)} jobs are done." if done else "")
-        outcomes = (
-            pools.run_locally(due, workers) if client is None else pools.run_on_cluster(due, client, tell)
-        )
+        if client is None:
+            outcomes = pools.run_locally(due, pools.count(workers, len(due), job_bytes))
+        else:
+            outcomes = pools.run_on_cluster(due, client, tell)
         for job, result in outcomes:
             done += 1
             if isinstance(result, str):

@@ -5,6 +5,7 @@ import os
 import signal
 import threading
 import time
+import warnings
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -13,13 +14,14 @@ from multiprocessing import resource_tracker
 from multiprocessing.connection import Connection, wait
 from typing import Any, TypeAlias
 
-from wnv_env import InputError
+from wnv_env import InputError, quotas
 from wnv_training.bench.jobs import Job, run_job
 from wnv_training.own_policies import blame
 from wnv_training.stopping import undisturbed
 
 _MOST_ON_WINDOWS = 60  # it can wait for no more pipes at once
 _POLL_S = 0.2
+_WORKER_BYTES = 400_000_000  # with torch and the kernels loaded, before any episode
 
 Outcome: TypeAlias = tuple[Job, dict[str, Any] | str]
 
@@ -39,7 +41,7 @@ def attempt(job: Job) -> dict[str, Any] | str:
     """Return a job's result, or what went wrong."""
     try:
         return run_job(job)
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         return _describe(error)
 
 
@@ -70,6 +72,20 @@ def _shielded() -> Iterator[None]:
             yield
         finally:
             signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+def count(asked: int | None, jobs: int, job_bytes: int) -> int:
+    """Return how many local workers to start: those `asked` for, or one a core as far as memory goes."""
+    free, each = quotas.shared_bytes(), _WORKER_BYTES + job_bytes
+    wanted, fitting = min(asked or quotas.cores(), jobs), max(free // each, 1)
+    if wanted > fitting:
+        mend = f"If jobs fail, give --workers {fitting}." if asked else f"So only {fitting} will run."
+        warnings.warn(
+            f"{wanted} workers may take {wanted * each / 1e9:,.1f} GB of memory, and {free / 1e9:,.1f} GB is "
+            f"free. {mend}",
+            stacklevel=2,
+        )
+    return wanted if asked else min(wanted, fitting)
 
 
 def run_locally(jobs: Sequence[Job], workers: int) -> Iterator[Outcome]:
@@ -117,7 +133,7 @@ def connect(address: str) -> Any:
 def run_on_cluster(jobs: Sequence[Job], client: Any, tell: Callable[[str], None]) -> Iterator[Outcome]:
     """Submit all jobs, and `tell` while nobody is there to do them. A lost worker's go to another."""
     futures = {
-        client.submit(run_job, replace(job, folder=None), pure=False, priority=-index): job
+        client.submit(attempt, replace(job, folder=None), pure=False, priority=-index): job
         for index, job in enumerate(jobs)
     }
     address, was_waiting = client.scheduler.address, False

@@ -63,7 +63,9 @@ def bench(
     out: Annotated[
         Path, Option(metavar="DIR", help="The folder of results. The same command resumes it.")
     ] = Path("results"),
-    workers: Annotated[int | None, Option(help="Local processes. By default, one for each core.")] = None,
+    workers: Annotated[
+        int | None, Option(help="Local processes. By default, one a core, if they fit.")
+    ] = None,
     scheduler: Annotated[
         str | None, Option(metavar="ADDRESS", help="Run the jobs on this Dask scheduler.")
     ] = None,
