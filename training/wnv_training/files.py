@@ -23,26 +23,36 @@ _PARTIAL = ".partial"
 _SCENARIO_KEYS = ("scenario", "scenarios")
 
 
-def write_atomically(path: Path, data: bytes | Iterable[bytes]) -> None:
-    """Replace a file in one step: a reader sees the old contents or the new, never a part."""
-    partial = path.with_name(f".{path.name}{_PARTIAL}")
+def write_together(files: Mapping[Path, bytes | Iterable[bytes]]) -> None:
+    """Replace several files, but only once all are written in full. A reader never sees a part of one."""
+    partials = {path: path.with_name(f".{path.name}{_PARTIAL}") for path in files}
     try:
+        for path, data in files.items():
+            with undisturbed:
+                path.parent.mkdir(parents=True, exist_ok=True)
+                drafts.add(partials[path])
+                file = partials[path].open("wb")
+            with file:
+                file.writelines([data] if isinstance(data, bytes) else data)
+                file.flush()
+                os.fsync(file.fileno())
         with undisturbed:
-            path.parent.mkdir(parents=True, exist_ok=True)
-            drafts.add(partial)
-            file = partial.open("wb")
-        with file:
-            file.writelines([data] if isinstance(data, bytes) else data)
-            file.flush()
-            os.fsync(file.fileno())
-        with undisturbed:
-            partial.replace(path)
+            for path in list(files)[1:]:  # so that not even a kill here leaves old files beside new ones
+                path.unlink(missing_ok=True)
+            for path, partial in partials.items():
+                partial.replace(path)
     except OSError as error:
         raise InputError(f"{path}: cannot write this file: {error.strerror}.") from None
     finally:
-        with suppress(OSError):
-            partial.unlink()
-        drafts.discard(partial)
+        for partial in partials.values():
+            with suppress(OSError):
+                partial.unlink()
+            drafts.discard(partial)
+
+
+def write_atomically(path: Path, data: bytes | Iterable[bytes]) -> None:
+    """Replace a file in one step: a reader sees the old contents or the new, never a part."""
+    write_together({path: data})
 
 
 def write_json(path: Path, record: Mapping[str, Any]) -> None:

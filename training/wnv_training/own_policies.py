@@ -11,15 +11,21 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+from wnv_baselines import policies
 from wnv_env import InputError
 from wnv_env.errors import suggest
+from wnv_training.stopping import foreign_code
 
 _loaded_files: set[str] = set()
+_PLAYERS = os.path.dirname(policies.__file__)
 
 
 def blame(error: BaseException) -> str:
     """Return where and how a user's policy failed, or nothing if the error did not pass through one."""
-    own = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.filename in _loaded_files]
+    frames = traceback.extract_tb(error.__traceback__)
+    own = [frame for frame in frames if frame.filename in _loaded_files]
+    if isinstance(error, SystemExit) and any(frame.filename.startswith(_PLAYERS) for frame in frames):
+        own = own or frames  # our players never exit, so this is code that the user's module imported
     if not own:
         return ""
     place = f"{own[-1].filename}, line {own[-1].lineno}, in {own[-1].name}"
@@ -91,7 +97,7 @@ class OwnPolicy:
         sys.path.insert(0, self.folder)
         importlib.invalidate_caches()
         try:
-            with redirect_stdout(sys.stderr):
+            with foreign_code(), redirect_stdout(sys.stderr):
                 module = importlib.import_module(self.module)
         except (Exception, SystemExit) as error:
             if isinstance(error, ModuleNotFoundError) and f"{self.module}.".startswith(f"{error.name}."):

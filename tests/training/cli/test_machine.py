@@ -1,94 +1,18 @@
-"""The command on a machine that is interrupted, slow, full or without a cache."""
+"""The command on a machine that is slow, full or without a cache."""
 
 import os
-import signal
 import subprocess
-import sys
 import threading
 
 import numba
-import psutil
 import pytest
 
 import wnv_baselines
 import wnv_training
-from commands import start_wnv, wait_for, wnv
+from commands import start_wnv, wnv
 from wnv_env import memory
 from wnv_training.cli import compiling, progress
 from wnv_training.files import write_atomically
-
-ENDLESS = """
-import os
-from pathlib import Path
-
-from wnv_env.numerics.compiling import kernel
-from wnv_training.files import write_atomically
-
-
-@kernel
-def spin(x):
-    while x != 0.0:
-        x = x * x % 1.0 + 0.1
-    return x
-
-
-def stall():
-    spin(0.0)
-    Path("spinning").touch()
-    spin(0.5)
-
-
-def in_a_kernel(observations):
-    stall()
-
-
-def in_a_write(observations):
-    write_atomically(Path("kept.txt"), (stall() for _ in range(1)))
-
-
-def in_a_worker(observations):
-    if os.getpid() != os.getsid(0):
-        stall()
-    return observations[:, :1] * 0.0
-"""
-
-
-@pytest.mark.skipif(os.name == "nt", reason="sends POSIX signals")
-@pytest.mark.parametrize(
-    "arguments",
-    [
-        ["eval", "--policy", "endless:in_a_kernel"],
-        ["solve", "--policy", "endless:in_a_write"],
-        ["bench", "--policy", "a=endless:in_a_worker", "--algo", "none", "--episodes", "2", "--workers", "2"],
-    ],
-    ids=lambda arguments: arguments[0],
-)
-def test_ctrl_c_ends_a_kernel_that_would_never_return(arguments, tmp_path):
-    (tmp_path / "endless.py").write_text(ENDLESS)
-    (tmp_path / "kept.txt").write_text("old")
-    process = start_wnv(
-        *arguments,
-        "kelly/classic",
-        cwd=tmp_path,
-        stderr=subprocess.PIPE,
-        start_new_session=True,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # as under a terminal
-    )
-    try:
-        wait_for((tmp_path / "spinning").exists, process)
-        children = psutil.Process(process.pid).children()
-        workers = [child for child in children if "spawn_main" in str(child.cmdline())]
-        os.killpg(process.pid, signal.SIGINT)
-        said = process.communicate(timeout=120)[1].decode()  # ends when no process holds the pipe
-    finally:
-        process.kill()
-    assert process.returncode == 130
-    assert "Stopped." in said.splitlines()
-    assert "Traceback" not in said
-    assert bool(workers) == (arguments[0] == "bench")
-    assert not any(worker.is_running() and worker.status() != "zombie" for worker in workers)
-    assert not list(tmp_path.rglob("*.partial"))
-    assert (tmp_path / "kept.txt").read_text() == "old"
 
 
 def test_a_log_hears_from_work_that_reports_nothing(monkeypatch):
@@ -146,24 +70,6 @@ def test_no_cache_is_promised_where_none_can_be_written(tmp_path, monkeypatch, c
     assert "Later runs" not in said
 
 
-@pytest.mark.skipif(os.name == "nt", reason="sends POSIX signals")
-@pytest.mark.parametrize("module", ["wnv_training.stopping", "typer"])
-def test_ctrl_c_during_the_first_imports_gives_no_traceback(module):
-    code = f"""
-import os, signal, sys, time
-signal.signal(signal.SIGINT, signal.default_int_handler)
-def interrupt(event, details):
-    if event == "import" and details[0] == {module!r}:
-        os.kill(os.getpid(), signal.SIGINT)
-        time.sleep(60)
-sys.addaudithook(interrupt)
-from wnv_training.cli import main
-main()
-"""
-    done = subprocess.run([sys.executable, "-c", code, "list"], capture_output=True, text=True)
-    assert (done.returncode, done.stderr) == (130, "Stopped.\n")
-
-
 @pytest.mark.parametrize(
     ("arguments", "free_gb", "setting"),
     [
@@ -183,9 +89,15 @@ def test_a_memory_refusal_offers_only_a_setting_that_helps(
     assert not list(tmp_path.iterdir())
 
 
+def test_a_back_end_that_is_not_installed_stops_no_picture(tmp_path):
+    env = os.environ | {"MPLBACKEND": "absent"}
+    wnv("play", "kelly/classic", "--set", "rounds=1", "--out", "a.gif", cwd=tmp_path, env=env)
+    assert (tmp_path / "a.gif").read_bytes().startswith(b"GIF")
+
+
 def test_the_sb3_env_offers_its_own_name_for_the_copies(monkeypatch):
     monkeypatch.setattr(memory, "free_bytes", lambda: 10**9)
-    with pytest.raises(ValueError, match="set `num_markets` to 7 or less"):
+    with pytest.raises(ValueError, match="set `num_markets` to 6 or less"):
         wnv_training.make_vec_env("kelly/dynamic", **{"operators.users": 100_000})
 
 

@@ -12,6 +12,7 @@ import wnv_baselines
 from commands import jobs_in_this_process, wnv, wnv_json
 
 MODULE = """
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -37,6 +38,10 @@ def faulty(observations):
     return observations[:, 1000]
 
 
+def quitting(observations):
+    sys.exit(0)
+
+
 class Agent:
     pass
 
@@ -52,6 +57,7 @@ def home(tmp_path):
     (tmp_path / "mine.py").write_text(MODULE)
     (tmp_path / "level.txt").write_text("0.25")
     (tmp_path / "broken.py").write_text("\nimport a_library_that_is_absent\n")
+    (tmp_path / "borrowing.py").write_text("from mine import quitting")
     (tmp_path / "json.py").write_text("policy = 'constant'")
     return tmp_path
 
@@ -136,6 +142,9 @@ def test_a_trace_never_replaces_a_users_file(home):
         (["eval", "--policy", "broken:bid"], ["broken.py, line 2", "a_library_that_is_absent"]),
         (["eval", "--policy", "mine:faulty"], ["mine.py, line", "in faulty", "IndexError"]),
         (["bench", "--policy", "a=mine:faulty"], ["mine.py, line", "in faulty", "IndexError"]),
+        (["eval", "--policy", "mine:quitting"], ["mine.py, line", "in quitting", "SystemExit: 0"]),
+        (["solve", "--policy", "borrowing:quitting"], ["mine.py, line", "in quitting", "SystemExit: 0"]),
+        (["bench", "--policy", "a=mine:quitting"], ["mine.py, line", "in quitting", "SystemExit: 0"]),
         (["eval", "--policy", "json:policy"], ["Rename json.py"]),
         (["eval", "--policy", "mine:bid", "--run", "."], ["not both"]),
         (["eval", "--policy", "mine:bid", "--baseline", "constant"], ["every role"]),
@@ -179,6 +188,15 @@ def test_a_benchmark_scores_again_just_the_policies_that_are_new_or_changed(home
     assert scored("a=mine:bid") == ["a"]
     assert rows(home)["a"]["regret"] != before
     assert "A" not in rows(home)
+
+
+def test_a_policy_that_exits_in_a_job_fails_that_job_alone(home):
+    late = "import sys\nbid = lambda seen: sys.exit(0) if len(seen) >= 40 else 0.0 * seen[:, :1]"
+    (home / "late.py").write_text(late)
+    with jobs_in_this_process():
+        done = wnv(*BENCH, "--episodes", 10, "--policy", "a=late:bid", status=1, cwd=home)
+    assert "late.py, line 2" in done.stderr
+    assert "constant" in rows(home)
 
 
 def test_a_warning_is_printed_once_and_goes_into_the_benchmark(home):

@@ -66,6 +66,10 @@ def run(arguments: Sequence[str] | None = None) -> None:
         cause = (
             f"this machine ran out of memory. {_LESS_MEMORY.get(command, 'Use fewer users or operators.')}"
         )
+    except SystemExit as end:
+        policies = sys.modules.get("wnv_training.own_policies")  # too slow to import for `--help`
+        if not (cause := policies.blame(end) if policies else ""):
+            raise
     except Exception as error:
         from wnv_env import InputError
         from wnv_training.own_policies import blame

@@ -9,7 +9,7 @@ import numpy as np
 
 from wnv_env import InputError
 from wnv_env.arrays import Array
-from wnv_training.files import csv_lines, write_atomically
+from wnv_training.files import csv_lines, write_together
 
 PLAYED_OTHERWISE = (
     "The policy samples or remembers, and played these episodes otherwise for the trace than for the scores. "
@@ -52,6 +52,5 @@ def _chunks(table: Mapping[str, Array]) -> Iterator[bytes]:
 
 
 def write_tables(folder: Path, tables: Mapping[str, Any]) -> None:
-    """Write each table of `wnv_baselines.trace`. A figure that does not apply is an empty cell."""
-    for name in _TABLES:
-        write_atomically(folder / f"{name}.csv", _chunks(tables[name]))
+    """Write all tables of `wnv_baselines.trace`, or none. A figure that does not apply is an empty cell."""
+    write_together({folder / f"{name}.csv": _chunks(tables[name]) for name in _TABLES})
