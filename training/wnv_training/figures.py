@@ -51,6 +51,11 @@ def figure(figures: Mapping[str, Any], name: str) -> str:
     return text + (f" ± {spread:,.{places}f}" if spread else "")
 
 
+def kind_of(row: Mapping[str, Any]) -> str:
+    """Return what kind of policy a row of the leaderboard is about, in words."""
+    return {True: "replaying learner", False: "plain learner"}.get(row["replays"], row["kind"])
+
+
 def title_of(name: str) -> str:
     """Return the heading of a figure."""
     return TITLES.get(name, re.sub(r" (rounds|s|hz|bits)$", r" (\1)", name.replace("_", " ")))

@@ -6,6 +6,7 @@ import shutil
 import signal
 import socket
 import subprocess
+from contextlib import nullcontext
 from html.parser import HTMLParser
 
 import numpy as np
@@ -17,7 +18,10 @@ from scipy import stats
 import wnv_baselines
 from commands import jobs_in_this_process, start_wnv, wait_for, wnv
 from wnv_baselines.scoring.scores import estimate
+from wnv_training.bench import workers
+from wnv_training.bench.leaderboard import leaderboard
 from wnv_training.bench.plots import curve_with_band
+from wnv_training.cli import printing
 from wnv_training.figures import IN_HINDSIGHT, figure
 from wnv_training.files import write_csv
 from wnv_training.learner.plan import DEFAULT_ALGO as ALGO
@@ -106,6 +110,43 @@ def test_a_curves_band_is_over_seeds_or_else_over_episodes():
 
 def test_learners_start_before_the_short_jobs(bench):
     assert [job.algo for job in bench[2]] == [ALGO] * 4 + [None] * 2
+
+
+def test_a_slow_baseline_has_a_job_of_its_own_which_starts_first(tmp_path, monkeypatch):
+    due = []
+    monkeypatch.setattr(workers, "run_locally", lambda jobs, _: due.extend(jobs) or [])
+    wnv("bench", "kelly/classic", "trilevel/varied", *SMALL, "--out", tmp_path)
+    assert max(index for index, job in enumerate(due) if job.is_slow) < [bool(job.algo) for job in due].index(
+        True
+    )
+    assert ("nested_de",) in [job.baselines for job in due if job.is_slow]
+    scored = [name for job in due if job.task == "trilevel/varied" for name in job.baselines]
+    assert sorted(scored) == sorted(wnv_baselines.list_baselines("trilevel"))
+    assert len({job.name for job in due}) == len(due)
+
+
+def test_the_seed_decides_runs_and_episodes_and_progress_moves_within_a_job(tmp_path, monkeypatch):
+    shown, command = [], ("bench", "kelly/classic", "--algo", "pg", *SMALL, "--out", tmp_path)
+    monkeypatch.setattr(printing, "progress_bar", lambda _: nullcontext(lambda *now: shown.append(now)))
+    wnv(*command, "--seed", 7, "--workers", 1)
+    fractions, first_news = [done for done, _ in shown], [bool(news) for _, news in shown].index(True)
+    assert 0.0 < fractions[first_news - 1] < fractions[first_news]
+    assert fractions == sorted(fractions) and fractions[-1] == 1.0
+    assert json.loads((tmp_path / "runs/0-kelly-classic-pg-7/run.json").read_text())["seed"] == 7
+    (row,) = (row for row in results(tmp_path)["leaderboard"] if row["policy"] == "random")
+    assert row["regret"] == wnv_baselines.evaluate("kelly/classic", "random", 4, 7, rounds=4).regret
+    assert "seed` is 7 there and 0 here" in wnv(*command, status=2).stderr
+    assert "`seed`" in wnv(*command, "--seed", -1, status=2).stderr
+
+
+def test_plain_learners_come_first_and_those_that_replay_are_marked(bench):
+    scores = next(job["scores"] for job in results(bench[0])["jobs"] if not job["algo"])
+    played = {"plain_ppo": "random", "ppo": "gkm", "plain_sac": "constant"}
+    jobs = [{"task": "a", "algo": algo, "scores": {algo: scores[name]}} for algo, name in played.items()]
+    rows = leaderboard([{"task": "a", "algo": None, "scores": scores}, *jobs], ())
+    assert [row["policy"] for row in rows[:2]] == ["plain_sac", "plain_ppo"]
+    assert [row["policy"] for row in rows if row["replays"]] == ["ppo"]
+    assert [row["policy"] for row in rows if "Replays" in " ".join(row["notes"])] == ["ppo"]
 
 
 def test_regret_in_hindsight_is_said_to_be_so_wherever_it_is_shown(bench, tmp_path):
@@ -212,12 +253,12 @@ def test_a_worker_that_dies_takes_no_other_job_with_it(tmp_path):
     tasks = "kelly/classic", "kelly/paper"
     process = start_wnv("bench", *tasks, "--algo", "none", *SMALL[2:], "--workers", 1, "--out", tmp_path)
 
-    def workers():
+    def children():
         return [
             child for child in psutil.Process(process.pid).children() if "spawn_main" in str(child.cmdline())
         ]
 
-    wait_for(workers, process)[0].kill()
+    wait_for(children, process)[0].kill()
     assert process.wait() == 1
     (why,) = results(tmp_path)["failures"].values()
     assert "exit code" in why

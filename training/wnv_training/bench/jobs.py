@@ -4,6 +4,7 @@ import sys
 import tempfile
 import threading
 import warnings
+from collections.abc import Callable
 from contextlib import redirect_stdout
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -19,8 +20,8 @@ from wnv_env.rounds import Round
 from wnv_env.tasks import load_market
 from wnv_training.bench.entrants import Entrant
 
-EVALUATION_SEED = 0
 _PLOTTED_EPISODES, _PLOTTED_ROUND = 40, 8
+_TRAINING = 0.9  # about this part of a learner's job, and the rest is scoring
 
 # Training and warnings use global state, so a worker with several threads must still run one job at a time.
 _ONE_AT_A_TIME = threading.Lock()
@@ -33,6 +34,8 @@ class Job:
     Attributes:
         name: Names the job's files.
         task: The task as the user gave it.
+        evaluation_seed: Decides the episodes that are scored, as `seed` does a learner's run.
+        is_slow: Whether it scores a baseline that takes about as long as a training.
         fingerprint: The entrant's, on this task.
         folder: The run folder, or None if the worker shares no disk with the benchmark.
     """
@@ -41,7 +44,9 @@ class Job:
     task: str
     scenario: Scenario
     episodes: int
+    evaluation_seed: int
     baselines: tuple[str, ...] = ()
+    is_slow: bool = False
     entrant: Entrant | None = None
     fingerprint: str | None = None
     algo: str | None = None
@@ -50,11 +55,14 @@ class Job:
     folder: Path | None = None
 
 
-def run_job(job: Job) -> dict[str, Any]:
-    """Return `scores` by policy. A learner adds `curve`, `prices` and, without a folder, its `files`."""
+def run_job(job: Job, on_progress: Callable[[float], None]) -> dict[str, Any]:
+    """Return `scores` by policy. A learner adds `curve`, `prices` and, without a folder, its `files`.
+
+    `on_progress` is called with the part of the job that is done.
+    """
     if job.algo and job.folder is None:
         with tempfile.TemporaryDirectory() as scratch:
-            result = run_job(replace(job, folder=Path(scratch)))
+            result = run_job(replace(job, folder=Path(scratch)), on_progress)
             paths = [path for path in Path(scratch).rglob("[!.]*") if path.is_file()]
             return result | {
                 "files": {path.relative_to(scratch).as_posix(): path.read_bytes() for path in paths}
@@ -65,30 +73,45 @@ def run_job(job: Job) -> dict[str, Any]:
             if job.entrant:
                 job.entrant.policy.forget()
                 policies[job.entrant.label] = job.entrant.policy.load()
-            return {"scores": _scores(job, policies)}
+            return {"scores": _scores(job, policies, on_progress)}
         from wnv_training.learner.trainer import train
 
-        record = train(job.scenario, job.folder, algo=job.algo, steps=job.steps, seed=job.seed)
+        record = train(
+            job.scenario,
+            job.folder,
+            algo=job.algo,
+            steps=job.steps,
+            seed=job.seed,
+            on_progress=lambda done, _: on_progress(_TRAINING * done),
+        )
         return {
-            "scores": _scores(job, {job.algo: job.folder}),
+            "scores": _scores(
+                job, {job.algo: job.folder}, lambda done: on_progress(_TRAINING + (1.0 - _TRAINING) * done)
+            ),
             "curve": record["curve"],
             "prices": _prices(job),
         }
 
 
-def _scores(job: Job, policies: dict[str, Any]) -> dict[str, Any]:
+def _scores(job: Job, policies: dict[str, Any], on_progress: Callable[[float], None]) -> dict[str, Any]:
     """Score policies. Warnings join their notes: a worker's output is soon gone, and the figures stay."""
     with warnings.catch_warnings(record=True, action="ignore") as caught:
         warnings.simplefilter("default", UserWarning)
         warnings.simplefilter("ignore", ScoreWarning)  # these are notes already
-        scores = compare(job.scenario, policies, job.episodes, EVALUATION_SEED)
+        scores = compare(
+            job.scenario,
+            policies,
+            job.episodes,
+            job.evaluation_seed,
+            on_round=lambda done, total: on_progress(done / total),
+        )
     warned = [str(warning.message) for warning in caught]
     return {name: score.to_dict() | {"notes": warned + score.notes} for name, score in scores.items()}
 
 
 def _prices(job: Job) -> dict[str, Any]:
     """Return a learner's bids or prices after a few rounds, beside the reference's in the same states."""
-    market, rng = load_market(job.scenario), np.random.default_rng(EVALUATION_SEED)
+    market, rng = load_market(job.scenario), np.random.default_rng(job.evaluation_seed)
     players = make_players(market, job.folder)
     state = market.start(min(job.episodes, _PLOTTED_EPISODES), rng)
     for _ in range(min(job.scenario.rounds, _PLOTTED_ROUND) - 1):

@@ -8,12 +8,14 @@ import numpy as np
 
 from wnv_baselines.scoring.scores import REGRETS, estimate
 from wnv_training.figures import IN_HINDSIGHT, service_names
+from wnv_training.learner import plan
 
 _OLD_SCORE = (
     "Scored by an earlier wnv-env, which could find less of a leader's regret. "
     "Delete the folder `jobs` to score anew: the runs are kept."
 )
 _HELPED = "An informed baseline plays some of its agents."
+_REPLAYS = "Replays rounds in the simulator as it learns, which a plain learner cannot."
 
 
 def _over_seeds(scores: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
@@ -53,15 +55,20 @@ def _kind(job: Mapping[str, Any], score: Mapping[str, Any]) -> str:
     return "informed" if score["informed"] else "local"
 
 
-def _notes(kind: str, scores: Sequence[Mapping[str, Any]], in_hindsight: bool) -> list[str]:
+def _replays(kind: str, policy: str) -> bool | None:
+    return policy not in getattr(plan, "PLAIN", ("plain_ppo", "plain_sac")) if kind == "learner" else None
+
+
+def _notes(kind: str, policy: str, scores: Sequence[Mapping[str, Any]], in_hindsight: bool) -> list[str]:
     notes = [IN_HINDSIGHT] * in_hindsight
+    notes += [_REPLAYS] * bool(_replays(kind, policy))
     notes += [_HELPED] * (kind == "own" and scores[0]["informed"])
     notes += [note for score in scores for note in score.get("notes", [_OLD_SCORE])]
     return list(dict.fromkeys(notes))
 
 
 def leaderboard(jobs: Sequence[Mapping[str, Any]], hindsight: Collection[str]) -> list[dict[str, Any]]:
-    """Return the rows, task by task, with the lowest settled regret first.
+    """Return the rows, task by task: plain learners, then all others, each from the lowest settled regret.
 
     `hindsight` has the tasks whose regret is in hindsight.
     """
@@ -74,6 +81,7 @@ def leaderboard(jobs: Sequence[Mapping[str, Any]], hindsight: Collection[str]) -
             "task": task,
             "policy": policy,
             "kind": kind,
+            "replays": _replays(kind, policy),
             "seeds": len(scores) if kind == "learner" else None,
             "interval_over": "seeds" if len(scores) > 1 else "episodes",
             **_over_seeds(scores),
@@ -82,18 +90,25 @@ def leaderboard(jobs: Sequence[Mapping[str, Any]], hindsight: Collection[str]) -
             },
             "service": _service(scores),
             "in_hindsight": task in hindsight,
-            "notes": _notes(kind, scores, task in hindsight),
+            "notes": _notes(kind, policy, scores, task in hindsight),
         }
         for (task, policy, kind), scores in groups.items()
     ]
     tasks = [job["task"] for job in jobs]
-    return sorted(rows, key=lambda row: (tasks.index(row["task"]), round(row["settled_regret"], 9)))
+    return sorted(
+        rows,
+        key=lambda row: (
+            tasks.index(row["task"]),
+            row["replays"] is not False,
+            round(row["settled_regret"], 9),
+        ),
+    )
 
 
 def flat_rows(rows: Sequence[Mapping[str, Any]]) -> Iterator[dict[str, Any]]:
     """Yield the rows without nesting, for CSV: `regret`, `regret_low`, `regret_high`, `mvno_payoff`, ..."""
     for row in rows:
-        flat = {key: row[key] for key in ("task", "policy", "kind", "seeds", "interval_over")}
+        flat = {key: row[key] for key in ("task", "policy", "kind", "replays", "seeds", "interval_over")}
         for prefix, figures in [
             ("", row),
             *((f"{role}_", figures) for role, figures in (row["roles"] | row["service"]).items()),

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from wnv_baselines import list_baselines
+from wnv_baselines.registry import baselines_of
 from wnv_baselines.runs import read_json
 from wnv_env import InputError, Scenario, list_tasks
 from wnv_env.tasks import load_market
@@ -64,15 +65,26 @@ def task_stem(index: int, task: str) -> str:
 
 
 def _baseline_jobs(base: Job, out: Path) -> Iterator[Job]:
-    """Yield the stored jobs of a task's baselines, and one more for any baselines that those lack."""
+    """Yield the stored jobs of a task's baselines, and more for any baselines that those lack.
+
+    Baselines share a job, and with it the reference's play. But a slow one has a job of its own.
+    """
     names = (f"{base.name}-baselines{f'-{number}' * (number > 1)}" for number in count(1))
     paths = sorted((out / "jobs").glob(f"{base.name}-baselines*.json"))
     results = {path.stem: read_job(replace(base, name=path.stem), out) for path in paths}
     stored = {name: tuple(result["scores"]) for name, result in results.items() if result}
     yield from (replace(base, name=name, baselines=own) for name, own in stored.items())
     scored = {name for own in stored.values() for name in own}
-    if missing := tuple(name for name in list_baselines(base.scenario.market) if name not in scored):
-        yield replace(base, name=next(name for name in names if name not in stored), baselines=missing)
+    missing = [name for name in list_baselines(base.scenario.market) if name not in scored]
+    table, free = (
+        baselines_of(load_market(base.scenario)).table,
+        (name for name in names if name not in stored),
+    )
+    slow = [name for name in missing if name in table and table[name].is_slow]
+    if quick := tuple(name for name in missing if name not in slow):
+        yield replace(base, name=next(free), baselines=quick)
+    for name in slow:
+        yield replace(base, name=next(free), baselines=(name,), is_slow=True)
 
 
 def plan_jobs(
@@ -83,8 +95,9 @@ def plan_jobs(
 ) -> list[Job]:
     """Return all jobs, task by task. `entrants` has each task's own policies, with their fingerprints."""
     jobs: list[Job] = []
+    first_seed = settings["evaluation_seed"]
     for index, (task, scenario) in enumerate(scenarios.items()):
-        base = Job(task_stem(index, task), task, scenario, settings["episodes"])
+        base = Job(task_stem(index, task), task, scenario, settings["episodes"], first_seed)
         jobs += _baseline_jobs(base, out)
         for entrant, fingerprint in entrants[task]:
             tag = hashlib.sha256(entrant.label.encode()).hexdigest()[:8]  # labels may differ only in case
@@ -92,19 +105,19 @@ def plan_jobs(
             jobs.append(replace(base, name=name, entrant=entrant, fingerprint=fingerprint))
         learner = replace(base, steps=settings["steps"])
         for algo in settings["algos"]:
-            for seed in range(settings["seeds"]):
+            for seed in range(first_seed, first_seed + settings["seeds"]):
                 name = f"{base.name}-{algo}-{seed}"
                 jobs.append(replace(learner, name=name, algo=algo, seed=seed, folder=out / "runs" / name))
     return jobs
 
 
 def longest_first(jobs: Sequence[Job]) -> list[Job]:
-    """Order jobs so that no core idles long at the end: learners by their work, then the rest by size."""
+    """Order jobs so that no core idles long at the end: slow baselines, learners by their work, the rest."""
 
-    def size(job: Job) -> tuple[int, int]:
+    def size(job: Job) -> tuple[bool, int, int]:
         steps = (
             make_plan(load_market(job.scenario), job.algo, job.steps, 0, None, None).steps if job.algo else 0
         )
-        return steps, job.scenario.cells() * job.scenario.rounds * max(len(job.baselines), 1)
+        return job.is_slow, steps, job.scenario.cells() * job.scenario.rounds * max(len(job.baselines), 1)
 
     return sorted(jobs, key=size, reverse=True)

@@ -13,8 +13,15 @@ from matplotlib.ticker import EngFormatter, FuncFormatter, LogLocator
 
 from wnv_baselines.pictures import picture_files
 from wnv_baselines.scoring.scores import estimate
+from wnv_training.figures import kind_of
 
-_COLOURS = {"learner": "#d55e00", "own": "#009e73", "local": "#0072b2", "informed": "#8c8c8c"}
+_COLOURS = {
+    "plain learner": "#d55e00",
+    "replaying learner": "#cc79a7",
+    "own": "#009e73",
+    "local": "#0072b2",
+    "informed": "#8c8c8c",
+}
 _ALGO_COLOURS = ("#d55e00", "#0072b2", "#009e73", "#cc79a7")
 _FLOOR = 1e-5  # a regret below this is drawn at the axis
 _PLAIN_PER_CENT = FuncFormatter(lambda value, _: f"{100.0 * value:,g}")
@@ -45,9 +52,10 @@ def _draw_regrets(axes: Axes, rows: Rows) -> None:
     reach = 3.0 * max(1.0, *(row["settled_regret"] for row in rows))
     for place, row in enumerate(rows):
         regret, interval = max(row["settled_regret"], _FLOOR), row["ci95"]["settled_regret"]
-        axes.plot(regret, place, "o" if regret > _FLOOR else "<", color=_COLOURS[row["kind"]], clip_on=False)
+        colour = _COLOURS[kind_of(row)]
+        axes.plot(regret, place, "o" if regret > _FLOOR else "<", color=colour, clip_on=False)
         if interval:
-            axes.plot(np.maximum(interval, _FLOOR), [place, place], color=_COLOURS[row["kind"]])
+            axes.plot(np.maximum(interval, _FLOOR), [place, place], color=colour)
     axes.set_yticks(range(len(rows)), [_short(row["policy"], 24) for row in rows], parse_math=False)
     axes.set(xscale="log", xlim=(_FLOOR, reach), ylim=(len(rows) - 0.5, -0.5))
     axes.set_xticks([tick for tick in 10.0 ** np.arange(-4, 9, 2) if tick < reach])
@@ -68,14 +76,22 @@ def overview(by_task: Mapping[str, Rows]) -> dict[str, bytes]:
         _draw_regrets(axes, rows)
         axes.set_title(_short(task, 32), fontsize=11, parse_math=False)
     figure.set_layout_engine("constrained", hspace=0.06)
-    kinds = {row["kind"] for rows in by_task.values() for row in rows}
+    kinds = {kind_of(row) for rows in by_task.values() for row in rows}
     keys = [
         Line2D([], [], marker="o", linestyle="", color=colour, label=kind)
         for kind, colour in _COLOURS.items()
         if kind in kinds
     ]
     keys.append(Line2D([], [], marker="<", linestyle="", color="#444444", label=f"below {_FLOOR:.3%}"))
-    figure.legend(handles=keys, loc="outside lower center", ncols=len(keys), frameon=False)
+    figure.legend(
+        handles=keys,
+        loc="outside lower center",
+        ncols=len(keys),
+        frameon=False,
+        fontsize=9,
+        columnspacing=1.0,
+        handletextpad=0.0,
+    )
     figure.suptitle("Regret, with 95% intervals (lower is better)")
     return _files(figure)
 

@@ -9,7 +9,7 @@ from typing import Any
 from wnv_env.registry import market_type
 from wnv_training.bench import plots
 from wnv_training.bench.planning import task_stem
-from wnv_training.figures import TITLES, figure, remarks, service_names, title_of
+from wnv_training.figures import TITLES, figure, kind_of, remarks, service_names, title_of
 from wnv_training.files import write_atomically
 
 _STYLE = """
@@ -31,8 +31,10 @@ _INTRODUCTION = """
 <p><b>Regret</b> is what the agents could have gained by acting otherwise, as a share of the reference's
 turnover. <b>Settled regret</b> counts the second half of each episode. <b>Informed</b> policies read the
 whole market; <b>local</b> ones and <b>learners</b> know only what their agents know; <b>own</b> ones were
-given to the command. Intervals are at 95%: over seeds for a learner with several, and otherwise over
-episodes. Those of regrets, which cannot be negative, are given by their ends.</p>
+given to the command. A <b>plain</b> learner learns from its own steps and payoffs alone, and comes first. A
+<b>replaying</b> one also asks the simulator what other actions would have earned. Intervals are at 95%:
+over seeds for a policy with several, and otherwise over episodes. Those of regrets, which cannot be negative,
+are given by their ends.</p>
 """
 _LEARNING = (
     "<p>The curves are measured during training, on other episodes than the tables. "
@@ -54,7 +56,7 @@ def _table(caption: str, titles: Iterable[str], rows: plots.Rows, cells: Sequenc
     head = "".join(f"<th>{escape(title)}</th>" for title in ("policy", "kind", *titles))
     body = "".join(
         f'<tr class="{row["kind"]}">'
-        + "".join(f"<td>{escape(cell)}</td>" for cell in (row["policy"], row["kind"], *line))
+        + "".join(f"<td>{escape(cell)}</td>" for cell in (row["policy"], kind_of(row), *line))
         + "</tr>"
         for row, line in zip(rows, cells, strict=True)
     )
@@ -92,13 +94,15 @@ def write_report(results: Mapping[str, Any], folder: Path) -> None:
     by_task: dict[str, list[Any]] = {}
     for row in results["leaderboard"]:
         by_task.setdefault(row["task"], []).append(row)
-    seeds = f"Training seeds: {results['seeds']}. " if results["algos"] else ""
+    first = results["evaluation_seed"]
+    seeds = f"Training seeds: {results['seeds']}, from seed {first}. " if results["algos"] else ""
     parts = [
         '<!doctype html><html lang="en"><meta charset="utf-8"><title>wnv-env benchmark</title>',
         f'<meta name="viewport" content="width=device-width, initial-scale=1"><style>{_STYLE}</style>',
         "<h1>wnv-env benchmark</h1>",
         f"<p>wnv-env {escape(str(results['wnv_env']))}. {seeds}"
-        f"All policies meet the same {results['episodes']} unseen episodes.</p>{_INTRODUCTION}",
+        f"All policies meet the same {results['episodes']} unseen episodes, of seed {first}.</p>",
+        _INTRODUCTION,
     ]
     parts += [
         f'<p class="failed">Job {escape(name)} failed. {escape(why)}</p>'

@@ -15,9 +15,10 @@ from wnv_env.tasks import load_market
 from wnv_training.bench import workers as pools
 from wnv_training.bench.entrants import Entrant
 from wnv_training.bench.job_files import job_path, read_job, store, stored_result
-from wnv_training.bench.jobs import EVALUATION_SEED, Job
+from wnv_training.bench.jobs import Job
 from wnv_training.bench.leaderboard import flat_rows, leaderboard
 from wnv_training.bench.planning import RECORD, longest_first, plan_jobs
+from wnv_training.bench.progress import BenchProgress
 from wnv_training.bench.report import write_report
 from wnv_training.extras import require
 from wnv_training.figures import in_hindsight
@@ -26,7 +27,12 @@ from wnv_training.learner.plan import METHOD, make_plan
 
 
 def _settings(
-    scenarios: Mapping[str, Scenario], algos: Sequence[str], seeds: int, steps: int | None, episodes: int
+    scenarios: Mapping[str, Scenario],
+    algos: Sequence[str],
+    seeds: int,
+    seed: int,
+    steps: int | None,
+    episodes: int,
 ) -> dict[str, Any]:
     """Check and return what makes two benchmarks the same. Own policies may come and go."""
     algos = list(dict.fromkeys(algo.lower() for algo in algos))
@@ -35,16 +41,17 @@ def _settings(
             raise InputError("--algo none trains nothing: leave out --seeds, --steps and any other --algo.")
         algos = []
     episodes = whole_number("episodes", episodes, 1, limits.MAX_ENVS)
+    seeds = whole_number("seeds", seeds, 1, 10_000)
     for scenario in scenarios.values():
         for algo in algos:
             make_plan(load_market(scenario), algo, steps, 0, None, None)
     return {
         "tasks": list(scenarios),
         "algos": algos,
-        "seeds": whole_number("seeds", seeds, 1, 10_000),
+        "seeds": seeds,
         "steps": steps,
         "episodes": episodes,
-        "evaluation_seed": EVALUATION_SEED,
+        "evaluation_seed": whole_number("seed", seed, 0, limits.MAX_SEED - seeds + 1),
         "scenarios": [scenario.model_dump() for scenario in scenarios.values()],
     }
 
@@ -85,18 +92,19 @@ def run_benchmark(
     algos: Sequence[str],
     entrants: Sequence[Entrant] = (),
     seeds: int,
+    seed: int,
     steps: int | None,
     episodes: int,
     workers: int | None,
     scheduler: str | None,
-    on_progress: Callable[[int, int, str], None],
+    on_progress: Callable[[float, str], None],
 ) -> dict[str, Any]:
     """Run or resume a benchmark of named scenarios in `out`, and return the contents of its `results.json`.
 
-    `on_progress(done, total, news)` is called at the start, after each job, and when there is other news.
+    `on_progress(fraction, news)` is called as the jobs go on, with empty news if there is none.
     Failed jobs are listed under `failures`, and are tried again by the same call.
     """
-    settings = _settings(scenarios, algos, seeds, steps, episodes)
+    settings = _settings(scenarios, algos, seeds, seed, steps, episodes)
     if scheduler is not None and workers is not None:
         raise InputError("--workers counts local processes. With --scheduler, start Dask workers instead.")
     workers = None if workers is None else whole_number("workers", workers, 1, 4096)
@@ -115,22 +123,18 @@ def run_benchmark(
         record = stack.enter_context(claim_folder(out, RECORD, settings, fresh, newer=["method"]))
         jobs, failures = plan_jobs(scenarios, settings, tried, out), {}
         due = _due(jobs, out)
-        done = len(jobs) - len(due)
-
-        def tell(news: str) -> None:
-            on_progress(done, len(jobs), news)
-
-        tell(f"Resuming: {done} of {len(jobs)} jobs are done." if done else "")
+        progress = BenchProgress(jobs, due, on_progress)
         if client is None:
             outcomes = pools.run_locally(due, pools.count(workers, len(due), job_bytes))
         else:
-            outcomes = pools.run_on_cluster(due, client, tell)
+            outcomes = pools.run_on_cluster(due, client, progress.tell)
         for job, result in outcomes:
-            done += 1
-            if isinstance(result, str):
+            if isinstance(result, float):
+                progress.advance(job, result)
+            elif isinstance(result, str):
                 failures[job.name] = result
-                tell(f"{job.name} failed: {result}")
+                progress.advance(job, 1.0, f"{job.name} failed: {result}")
             else:
                 store(job, result, out)
-                tell(f"{job.name} is done.")
+                progress.advance(job, 1.0, f"{job.name} is done.")
         return _write_results(record, jobs, failures, out)

@@ -1,10 +1,13 @@
-"""Run jobs in local processes or on Dask. Both yield each job with its result, or with what went wrong."""
+"""Run jobs in local processes or on Dask. Both yield each job with the part of it that is done, now and
+then, and at last with its result or with what went wrong.
+"""
 
 import multiprocessing
 import os
 import signal
 import threading
 import time
+import uuid
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
@@ -20,10 +23,10 @@ from wnv_training.own_policies import blame
 from wnv_training.stopping import undisturbed
 
 _MOST_ON_WINDOWS = 60  # it can wait for no more pipes at once
-_POLL_S = 0.2
+_POLL_S, _REPORT_S = 0.2, 1.0
 _WORKER_BYTES = 400_000_000  # with torch and the kernels loaded, before any episode
 
-Outcome: TypeAlias = tuple[Job, dict[str, Any] | str]
+Outcome: TypeAlias = tuple[Job, float | dict[str, Any] | str]
 
 
 def _describe(error: BaseException) -> str:
@@ -37,10 +40,18 @@ def _describe_end(exit_code: int | None) -> str:
     return f"Its process ended with exit code {exit_code}.{killed}"
 
 
-def attempt(job: Job) -> dict[str, Any] | str:
-    """Return a job's result, or what went wrong."""
+def attempt(job: Job, report: Callable[[float], None] = lambda _: None) -> dict[str, Any] | str:
+    """Return a job's result, or what went wrong. `report` gets its progress, at most once a second."""
+    due = 0.0
+
+    def on_progress(done: float) -> None:
+        nonlocal due
+        if time.monotonic() >= due:
+            due = time.monotonic() + _REPORT_S
+            report(float(done))
+
     try:
-        return run_job(job)
+        return run_job(job, on_progress)
     except (Exception, SystemExit) as error:
         return _describe(error)
 
@@ -56,7 +67,7 @@ def _work(pipe: Connection) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # on Ctrl-C the parent ends its workers
     threading.Thread(target=_exit_with_parent, daemon=True).start()
     with suppress(EOFError, OSError):  # the parent may be gone
-        pipe.send(attempt(pipe.recv()))
+        pipe.send(attempt(pipe.recv(), pipe.send))
 
 
 @contextmanager
@@ -106,13 +117,16 @@ def run_locally(jobs: Sequence[Job], workers: int) -> Iterator[Outcome]:
                     pipe.send(job)
             ready: Any
             for ready in wait(list(running)):
-                with undisturbed:  # a worker that Ctrl-C ended has not failed
-                    job, process = running.pop(ready)
                 try:
-                    with ready:
-                        result = ready.recv()
+                    result = ready.recv()
                 except (EOFError, OSError):
                     result = None
+                if isinstance(result, float):
+                    yield running[ready][0], result
+                    continue
+                with undisturbed:  # a worker that Ctrl-C ended has not failed
+                    job, process = running.pop(ready)
+                ready.close()
                 process.join()
                 yield job, result or _describe_end(process.exitcode)
     finally:
@@ -130,10 +144,20 @@ def connect(address: str) -> Any:
         raise InputError(f"--scheduler: no Dask scheduler answers at {address!r}: {error}") from None
 
 
+def _attempt_on_cluster(job: Job, topic: str, index: int) -> dict[str, Any] | str:
+    from distributed import get_worker
+
+    return attempt(job, lambda done: get_worker().log_event(topic, [index, done]))
+
+
 def run_on_cluster(jobs: Sequence[Job], client: Any, tell: Callable[[str], None]) -> Iterator[Outcome]:
     """Submit all jobs, and `tell` while nobody is there to do them. A lost worker's go to another."""
+    topic, reports = f"wnv-progress-{uuid.uuid4()}", deque[Any]()
+    client.subscribe_topic(topic, lambda event: reports.append(event[1]))
     futures = {
-        client.submit(attempt, replace(job, folder=None), pure=False, priority=-index): job
+        client.submit(
+            _attempt_on_cluster, replace(job, folder=None), topic, index, pure=False, priority=-index
+        ): job
         for index, job in enumerate(jobs)
     }
     address, was_waiting = client.scheduler.address, False
@@ -144,6 +168,9 @@ def run_on_cluster(jobs: Sequence[Job], client: Any, tell: Callable[[str], None]
                 tell(wanted if is_waiting else "A Dask worker has joined.")
             was_waiting = is_waiting
         time.sleep(_POLL_S)
+        while reports:
+            index, done = reports.popleft()
+            yield jobs[index], done
         for future in [future for future in futures if future.done()]:
             try:
                 result = future.result()

@@ -58,6 +58,7 @@ def bench(
         Option("--policy", metavar="LABEL=MODULE:NAME", help="Also rank your own policy. May be repeated."),
     ] = None,
     seeds: Annotated[int, Option(help="Training runs for each task and algorithm.")] = 1,
+    seed: Annotated[int, Option(help="The first training seed, and the seed of the scored episodes.")] = 0,
     steps: Steps = None,
     episodes: Annotated[int, Option(help="How many episodes to score.")] = 50,
     out: Annotated[
@@ -86,11 +87,12 @@ def bench(
             algos=algos or default_algos(out),
             entrants=entrants,
             seeds=seeds,
+            seed=seed,
             steps=steps,
             episodes=episodes,
             workers=workers,
             scheduler=scheduler,
-            on_progress=lambda done, total, news: update(done / total, news),
+            on_progress=update,
         )
     printing.print_leaderboard(results["leaderboard"])
     printing.note(f"Wrote results.json, results.csv, report.html and its figures in {out}.")

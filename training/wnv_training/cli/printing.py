@@ -16,7 +16,7 @@ from rich.text import Text
 
 from wnv_training.cli.progress import note as note
 from wnv_training.cli.progress import progress_bar as progress_bar
-from wnv_training.figures import IN_HINDSIGHT, TITLES, figure, remarks, service_names, title_of
+from wnv_training.figures import IN_HINDSIGHT, TITLES, figure, kind_of, remarks, service_names, title_of
 
 _PIPED_WIDTH = 200
 _MAX_AGENTS = 20
@@ -118,7 +118,7 @@ def print_leaderboard(rows: Sequence[Mapping[str, Any]]) -> None:
     names = ("settled_regret", "regret", "welfare_lost")
     for task, group in itertools.groupby(rows, key=lambda row: row["task"]):
         own = list(group)
-        lines = ([row["policy"], row["kind"], *(figure(row, name) for name in names)] for row in own)
+        lines = ([row["policy"], kind_of(row), *(figure(row, name) for name in names)] for row in own)
         print_table(task, ["policy", "kind", *(TITLES[name] for name in names)], lines, text_columns=2)
         if notes := remarks(own):
             print_notes(notes)
