@@ -34,7 +34,8 @@ test-oldest: .venv-oldest/.installed
 		tests/training/cli/test_cli.py tests/training/bench
 
 docs: .venv-docs/.installed
-	$(RUN) -m mkdocs build --strict
+	$(RUN) docs/gather.py
+	$(RUN) -m zensical build --clean --strict
 
 bench: .venv/.installed
 	$(RUN) -m wnv_training bench --out results

@@ -1,13 +1,8 @@
-# `make docs` builds the manual into site/. It loads nothing from the network. Its search needs a server, such
-# as `.venv-docs/bin/mkdocs serve`.
+# Zensical's settings. `make docs` builds the manual into site/, which loads nothing from the network.
 site_name: wnv-env
 site_description: Reinforcement-learning environments for wireless network slicing markets
 use_directory_urls: false  # so that the pages also open as files
-hooks: [docs/hooks.py]  # adds the README as the home page, and linked files such as the examples
-exclude_docs: |
-  hooks.py
-  __pycache__/
-watch: [README.md]
+docs_dir: build/docs  # written by docs/gather.py
 
 nav:
   - Home: index.md
@@ -41,15 +36,7 @@ nav:
       - api/wnv_training.md
       - api/markets.md
 
-# A strict build fails on any of these.
-validation:
-  omitted_files: warn
-  absolute_links: warn
-  unrecognized_links: warn
-  anchors: warn
-
 theme:
-  name: material
   font: false
   features: [content.code.copy, navigation.footer, navigation.sections, search.highlight]
 extra_css: [style.css]
