@@ -2,7 +2,11 @@
 
 Against rival bids R, delivering d of a capacity c costs R·d/(c − d). At a marginal cost of 1/z² an MVNO
 therefore delivers c − z·√(R·c), if that is positive, which is linear in its *thrift* z. Its best plan keeps
-one thrift from round to round, and changes it only where its queue runs empty or a deadline binds.
+one thrift from round to round, and changes it only where its queue runs empty or a deadline binds. Plans of
+that shape are those of Zafer and Modiano, "A Calculus Approach to Energy-Efficient Data Transmission With
+Quality-of-Service Constraints". The passes that find it, forward over the knots of a piecewise linear
+function and back between bounds, follow Johnson, "A Dynamic Programming Algorithm for the Fused Lasso and
+L0-Segmentation". `respond` lists the steps.
 
 Amounts are in Mbit here, so that values are the scenario's.
 """
@@ -36,6 +40,7 @@ class Work(NamedTuple):
     slopes: Array  # √(R·c) in each round
     lowest: Array  # in each round, the thrift below which the queue would run dry
     highest: Array  # and that above which bits would expire
+    thrifts: Array
     rivals: Array
     bids: Array
 
@@ -43,8 +48,8 @@ class Work(NamedTuple):
 @inline
 def make_work(rounds: int) -> Work:
     """Return room for episodes of `rounds`."""
-    room = np.empty((8, 2 * rounds + 2))  # a round adds at most two knots
-    return Work(room[0], room[1], room[2], room[3], room[4], room[5], room[6], room[7])
+    room = np.empty((9, 2 * rounds + 2))  # a round adds at most two knots
+    return Work(room[0], room[1], room[2], room[3], room[4], room[5], room[6], room[7], room[8])
 
 
 @inline
@@ -71,59 +76,110 @@ def _add_knot(work: Work, count: int, thrift: float) -> int:
     return count + 1
 
 
+@inline
+def _serve(work: Work, count: int, fresh: float, capacity: float, slope: float, least: float) -> int:
+    """Add a round's arrivals to the backlog, and take away its delivery. Return the new count of knots."""
+    idle = least  # from this thrift on, the round goes unused
+    if capacity > slope * least:
+        if work.knots[0] > least:
+            count = _add_knot(work, count, least)
+        idle = capacity / slope
+        count = _add_knot(work, count, idle)
+    for at in range(count):
+        work.backlog[at] += fresh - slope * max(idle - work.knots[at], 0.0)
+    return count
+
+
+@inline
+def _cut_below(work: Work, count: int, least: float) -> tuple[int, float]:
+    """Cut the backlog where it would be negative. Return the first knot left, and the lowest thrift."""
+    first = 0
+    while first < count - 1 and work.backlog[first] < 0.0:
+        first += 1
+    if first == 0:
+        return 0, least
+    first -= 1
+    work.knots[first], work.backlog[first] = _crossing(work, first, 0.0), 0.0
+    return first, work.knots[first]
+
+
+@inline
+def _cut_above(work: Work, first: int, count: int, may_wait: float, least: float) -> tuple[int, float]:
+    """Cut the backlog where it is more than may wait. Return the last knot left, and the highest thrift."""
+    last = count - 1
+    while last >= first and work.backlog[last] > may_wait:
+        last -= 1
+    if last == count - 1:
+        return last, math.inf
+    if last < first:  # even at a marginal cost of their value, some bits expire
+        work.backlog[first] = may_wait
+        return first, least
+    work.knots[last + 1], work.backlog[last + 1] = _crossing(work, last, may_wait), may_wait
+    return last + 1, work.knots[last + 1]
+
+
 @bare_kernel
 def _find_bounds(arrivals: Array, capacities: Array, deadline: int, least: float, work: Work) -> None:
     """Carry the backlog forward as a piecewise linear function of the thrift, from `least` upwards.
 
-    Each round adds its arrivals and takes away its delivery. The backlog is then cut to lie between nothing
-    and what may wait on, and the thrifts at which these cuts begin are the round's bounds.
+    The thrifts at which a round's two cuts begin are that round's bounds.
     """
     rounds, knots, backlog, arrived = len(arrivals), work.knots, work.backlog, work.arrived
     most = capacities.sum()  # more can never be delivered, and would only cost precision
     knots[0], backlog[0], arrived[0], count = least, 0.0, 0.0, 1
     for now in range(rounds):
-        fresh, capacity, slope = min(arrivals[now], most), capacities[now], work.slopes[now]
+        fresh = min(arrivals[now], most)
         arrived[now + 1] = arrived[now] + fresh
         may_wait = arrived[now + 1] - arrived[max(now + 2 - deadline, 0)] if now < rounds - 1 else 0.0
-        if capacity > slope * least:
-            if knots[0] > least:
-                count = _add_knot(work, count, least)
-            idle = capacity / slope  # from this thrift on, the round goes unused
-            count = _add_knot(work, count, idle)
-        else:
-            idle = least
-        for at in range(count):
-            backlog[at] += fresh - slope * max(idle - knots[at], 0.0)
-
-        first, work.lowest[now] = 0, least
-        while first < count - 1 and backlog[first] < 0.0:
-            first += 1
-        if first > 0:
-            first -= 1
-            knots[first], backlog[first] = _crossing(work, first, 0.0), 0.0
-            work.lowest[now] = knots[first]
-        last, work.highest[now] = count - 1, math.inf
-        while last >= first and backlog[last] > may_wait:
-            last -= 1
-        if last < first:  # even at a marginal cost of their value, some bits expire
-            last, backlog[first], work.highest[now] = first, may_wait, least
-        elif last < count - 1:
-            knots[last + 1], backlog[last + 1] = _crossing(work, last, may_wait), may_wait
-            last += 1
-            work.highest[now] = knots[last]
+        count = _serve(work, count, fresh, capacities[now], work.slopes[now], least)
+        first, work.lowest[now] = _cut_below(work, count, least)
+        last, work.highest[now] = _cut_above(work, first, count, may_wait, least)
         count = last + 1 - first
         for at in range(count if first else 0):
             knots[at], backlog[at] = knots[at + first], backlog[at + first]
 
 
 @inline
-def _spend(work: Work, thrifts: Array, rounds: int, least: float) -> float:
-    """Set the bids for these thrifts, each raised to `least`, and return their sum."""
+def _choose_thrifts(work: Work, rounds: int) -> None:
+    """Go back from the last round, and change the thrift only as far as each round's bounds demand."""
+    thrift = math.inf
+    for now in range(rounds - 1, -1, -1):
+        work.thrifts[now] = thrift = min(max(thrift, work.lowest[now]), work.highest[now])
+
+
+@inline
+def _spend(work: Work, rounds: int, least: float) -> float:
+    """Set the bids for the thrifts, each raised to `least`, and return their sum."""
     total = 0.0
     for now in range(rounds):
-        work.bids[now] = max(work.slopes[now] / max(thrifts[now], least) - work.rivals[now], 0.0)
+        work.bids[now] = max(work.slopes[now] / max(work.thrifts[now], least) - work.rivals[now], 0.0)
         total += work.bids[now]
     return total
+
+
+@inline
+def _keep_to_budget(work: Work, rounds: int, least: float, budget: float) -> None:
+    """Lower the bids until they sum to the budget.
+
+    Its multiplier acts as a lower value, which only raises the least thrift. See Everett, "Generalized
+    Lagrange Multiplier Method for Solving Problems of Optimum Allocation of Resources".
+    """
+    search, spent = find_root(math.log(least), 0.25), 0.0
+    while not search.done:
+        spent = _spend(work, rounds, math.exp(search.x))
+        search = next_root(search, spent - budget)
+    for now in range(rounds if spent > budget else 0):
+        work.bids[now] *= budget / spent
+
+
+@inline
+def _payoff(work: Work, capacities: Array, value: float) -> float:
+    """Return what the bids earn. They buy no more than there is to deliver."""
+    payoff = 0.0
+    for now in range(len(capacities)):
+        bid = work.bids[now]
+        payoff += value * capacities[now] * bid / (bid + work.rivals[now]) - bid
+    return payoff
 
 
 @bare_kernel
@@ -135,23 +191,10 @@ def respond(episodes: Episodes, row: int, mvno: int, work: Work) -> float:
         work.slopes[now] = math.sqrt(work.rivals[now] * capacities[now])
     least = 1.0 / math.sqrt(value)  # no bit is worth a marginal cost above its value
     _find_bounds(arrivals, capacities, episodes.deadlines[row, mvno], least, work)
-    thrifts, thrift = work.lowest, math.inf
-    for now in range(rounds - 1, -1, -1):
-        thrifts[now] = thrift = min(max(thrift, work.lowest[now]), work.highest[now])
-
-    # A budget's multiplier acts as a lower value, which only raises the least thrift.
-    if _spend(work, thrifts, rounds, least) > budget:
-        search, spent = find_root(math.log(least), 0.25), 0.0
-        while not search.done:
-            spent = _spend(work, thrifts, rounds, math.exp(search.x))
-            search = next_root(search, spent - budget)
-        for now in range(rounds if spent > budget else 0):
-            work.bids[now] *= budget / spent
-    payoff = 0.0
-    for now in range(rounds):
-        bid = work.bids[now]
-        payoff += value * capacities[now] * bid / (bid + work.rivals[now]) - bid
-    return payoff
+    _choose_thrifts(work, rounds)
+    if _spend(work, rounds, least) > budget:
+        _keep_to_budget(work, rounds, least, budget)
+    return _payoff(work, capacities, value)
 
 
 @kernel
