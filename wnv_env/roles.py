@@ -118,10 +118,18 @@ class Role:
         agents: The agents' names, `role_0` onwards.
         moves: What each entry of an action means.
         features: What each entry of an observation means. The first is `is_acting`.
+        turn_flags: Features of 0 or 1 that only tell like agents apart, so that they can take turns.
+            Either value could mean "go", so the learner `pg` tries both readings.
     """
 
     def __init__(
-        self, name: str, count: int, moves: Sequence[Move], features: Sequence[str] | Columns
+        self,
+        name: str,
+        count: int,
+        moves: Sequence[Move],
+        features: Sequence[str] | Columns,
+        *,
+        turn_flags: Sequence[str] = (),
     ) -> None:
         self.name = name
         self.agents = [f"{name}_{index}" for index in range(count)]
@@ -131,6 +139,12 @@ class Role:
             *(feature_names(features) if hasattr(features, "_fields") else features),
         )
         self._columns: dict[str, int | list[int]] = {name: at for at, name in enumerate(self.features)}
+        self.turn_flags = tuple(turn_flags)
+        for flag in self.turn_flags:
+            if flag not in self.features:
+                raise InputError(
+                    f"{name} has no feature {flag!r} for `turn_flags`. {suggest(flag, self.features)}"
+                )
         scales = [
             (
                 move.low,

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from wnv_baselines.policies import make_players
-from wnv_env import Role
+from wnv_env import InputError, Role
 from wnv_env.roles import Move
 from wnv_env.tasks import load_market
 from wnv_training.learner.pg import conventions, probes
@@ -10,6 +10,7 @@ from wnv_training.learner.pg.network import Network
 from wnv_training.learner.pg.soap import Soap
 from wnv_training.learner.pg.storing import pack, unpack
 from wnv_training.learner.pg.symmetric import SymmetricNetwork, layout_of
+from wnv_training.learner.plan import make_plan
 
 ROLES = [("kelly/power", "inp"), ("auction", "mvno"), ("trilevel", "inp"), ("trilevel", "mvno")]
 
@@ -123,15 +124,29 @@ def test_slopes_ignore_the_unit_of_payoffs_and_lead_back_into_the_box():
     assert (slopes_at(np.sin, 1.2, 1) < 0.0).all()
 
 
-def test_only_the_rota_is_a_flag_and_it_can_be_read_the_other_way():
-    role, network, inputs = shaken("auction/varied", "mvno")
-    found = conventions.flags(load_market("auction/varied"), "mvno", network, np.random.default_rng(0))
-    (column,) = network.layout.columns[0, found]
-    assert role.features[column] == "rota"
-    before = network(inputs)
-    conventions.reverse(network, found)
+@pytest.mark.parametrize(("task", "flag"), [("auction/varied", "rota"), ("trilevel", "is_acting")])
+def test_a_flag_can_be_read_the_other_way(task, flag):
+    role, network, inputs = shaken(task, "mvno")
+    role = Role("mvno", 1, role.moves, role.features[1:], turn_flags=[flag])
+    before, column = network(inputs), role.features.index(flag)
+    conventions.reverse_flags(network, role)
     inputs[:, column] = 1.0 - inputs[:, column]
     np.testing.assert_allclose(network.actor(role.features)(inputs), before.clip(-1.0, 1.0), atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("task", "role", "contests"),
+    [("auction/varied", None, [2, 4, 6]), ("auction/reserves", "inp", []), ("kelly/varied", None, [])],
+)
+def test_only_a_learner_with_a_declared_flag_has_contests(task, role, contests):
+    market = load_market(task)
+    plan = make_plan(market, "pg", 100_000, 0, role, None)
+    assert [cycle for cycle in range(8) if conventions.is_contested(market, plan, cycle)] == contests
+
+
+def test_a_flag_must_be_a_feature():
+    with pytest.raises(InputError, match="no feature 'rot'"):
+        Role("mvno", 2, [Move("bid", 0.0, 1.0)], ["rota"], turn_flags=["rot"])
 
 
 def test_an_equilibrium_misses_no_gain():

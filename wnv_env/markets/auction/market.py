@@ -113,9 +113,8 @@ class AuctionMarket(Market):
             self.add_stage(Role("inp", len(inps), [Move("reserve_price", 0.0, top)], signals.INP))
         moves = [Move(f"score.{seller}", -1.0, 1.0) for seller in sellers]
         moves += [Move("unit_bid", 0.0, top), Move("channels", 0.0, float(self.channels.max()))]
-        self.add_stage(
-            Role("mvno", len(operators), moves, feature_names(signals.MVNO, signals.OFFER, sellers))
-        )
+        features = feature_names(signals.MVNO, signals.OFFER, sellers)
+        self.add_stage(Role("mvno", len(operators), moves, features, turn_flags=["rota"]))
 
     def draw(self, state: State, rng: np.random.Generator) -> State:
         (rows, users), operators = state["users"].shape, len(self.parties)

@@ -1,44 +1,39 @@
-"""Let agents who share a policy try the other reading of a flag that tells them apart.
+"""Let agents who share a policy try the other reading of their role's `turn_flags`.
 
-In `auction` they learn either that the one guest on the rota may move, or that all the others may. Each habit
-holds itself up, so no gradient leads from one to the other, and the second leaves ten times the regret.
+They can learn that the flagged agent may act, or that all the others may. Each habit holds itself up, so no
+gradient leads from one to the other. Some cycles are therefore contests: both readings train, and one stays.
 """
 
 from collections.abc import Mapping
 
 import numpy as np
 
-from wnv_env import Market, limits
+from wnv_env import Market, Role, limits
 from wnv_env.rounds import Player, Round
 from wnv_training.learner.pg.network import Network
-from wnv_training.learner.pg.symmetric import SymmetricNetwork
+from wnv_training.learner.plan import Plan
 
+_CONTESTS = 0.25, 0.5, 0.75  # points of the run; at an early, noisy one the worse reading may win
 _EPISODES, _ROUNDS, _REACH = 256, 12, 0.5
 
 
-def _rows(market: Market, wanted: int) -> int:
-    return max(min(wanted, limits.MAX_BATCH_CELLS // market.scenario.cells()), 1)
+def is_contested(market: Market, plan: Plan, cycle: int) -> bool:
+    """Return whether both readings train in this cycle."""
+    is_due = cycle in (int(part * plan.cycles) for part in _CONTESTS)
+    return is_due and any(market.roles[role].turn_flags for role in plan.roles)
 
 
-def flags(market: Market, role: str, network: Network, rng: np.random.Generator) -> list[int]:
-    """Return the network's inputs that begin at 1 for some agents of a market, and at 0 for the rest."""
-    seen = market.observe(market.start(_rows(market, 8), rng), role)
-    is_flag = np.isin(seen, (0.0, 1.0)).all(axis=(0, 1)) & (np.ptp(seen, axis=1) > 0.0).all(axis=0)
-    if isinstance(network, SymmetricNetwork):  # a fact about one party is no flag
-        columns = network.layout.columns
-        is_flag = is_flag[columns[0]] & (columns[0] == columns[1])
-    return np.flatnonzero(is_flag).tolist()
-
-
-def reverse(network: Network, inputs: list[int]) -> None:
-    """Make a network answer to 0 as it did to 1, and to 1 as it did to 0, in these inputs."""
+def reverse_flags(network: Network, role: Role) -> None:
+    """Make a role's network answer to 0 as it did to 1, and to 1 as it did to 0, in each of its flags."""
+    inputs = np.isin(network.input_columns(), [role.features.index(flag) for flag in role.turn_flags])
     network.centre[inputs] = 1.0 - network.centre[inputs]
     network.spread[inputs] *= -1.0
 
 
 def missed_gain(market: Market, role: str, players: Mapping[str, Player], rng: np.random.Generator) -> float:
     """Return what a role's agents could gain by one long step, once their episodes have settled."""
-    state, gains = market.start(_rows(market, _EPISODES), rng), []
+    rows = max(min(_EPISODES, limits.MAX_BATCH_CELLS // market.scenario.cells()), 1)
+    state, gains = market.start(rows, rng), []
     steps = _REACH * np.eye(len(market.roles[role].moves), dtype=np.float32)
     for _ in range(min(market.scenario.rounds, _ROUNDS)):
         played = Round.play(market, state, players)

@@ -50,6 +50,10 @@ class Network:
         sample = sample.astype(np.float32)
         return sample.mean(axis=0), np.maximum(sample.std(axis=0), _LEAST_SPREAD)
 
+    def input_columns(self) -> Array:
+        """Return the column of the observations that each entry of `centre` and `spread` is for."""
+        return np.arange(len(self.centre))
+
     def forward(self, inputs: Array) -> list[Array]:
         """Return what enters each layer, followed by the outputs, for inputs of shape `(batch, features)`."""
         values = [(inputs - self.centre) / self.spread]

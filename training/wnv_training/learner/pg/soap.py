@@ -24,34 +24,40 @@ class Soap:
     def ascend(self, layers: list[Array], gradients: list[Array], rate: float) -> None:
         """Move the matrices `layers` up their gradients, in place."""
         self.steps += 1
-        unbiased = (1.0 - _MEMORY**self.steps) ** 0.5 / (1.0 - _MOMENTUM**self.steps)
         for index, (layer, gradient) in enumerate(zip(layers, gradients, strict=True)):
-            square = self.arrays.setdefault(f"{index}.square", np.zeros_like(layer))
-            left = self._basis(f"{index}.left", gradient, square)
-            right = self._basis(f"{index}.right", gradient.T, square.T)
+            left, right = self._bases(index, gradient)
             mean = self._average(f"{index}.mean", gradient, _MOMENTUM)
-            self._average(f"{index}.square", _rotate(gradient, left, right) ** 2, _MEMORY)
-            step = _rotate(mean, left, right)
-            step /= np.maximum(np.sqrt(square) / unbiased + 1e-12, np.abs(step))
+            square = self._average(f"{index}.square", _rotate(gradient, left, right) ** 2, _MEMORY)
+            step = self._adam_step(_rotate(mean, left, right), square)
             layer += rate * _rotate(step, *(None if side is None else side.T for side in (left, right)))
 
     def _average(self, name: str, values: Array, memory: float) -> Array:
-        if name not in self.arrays:
-            self.arrays[name] = np.zeros_like(values)
-        average = self.arrays[name]
-        average += (1.0 - memory) * (values - average)
-        return average
-
-    def _basis(self, name: str, gradient: Array, square: Array) -> Array | None:
-        """Return the eigenvectors for the gradient's first axis. `square` is turned along with them."""
-        if not 1 < len(gradient) <= _WIDEST:
-            return None
-        covariance = self._average(f"{name}_covariance", np.dot(gradient, gradient.T), _MEMORY)
-        if self.steps % _REFRESH == 0 or self.steps < _REFRESH:
-            basis = np.linalg.eigh(covariance)[1]
-            square[:] = (basis.T @ self.arrays.get(name, basis)) ** 2 @ square
-            self.arrays[name] = basis
+        """Add to a running average that begins at 0, and return it."""
+        old = self.arrays.get(name, 0.0)
+        self.arrays[name] = old + (1.0 - memory) * (values - old)
         return self.arrays[name]
+
+    def _adam_step(self, mean: Array, square: Array) -> Array:
+        """Return the mean over the root mean square, clipped to ±1."""
+        unbiased = (1.0 - _MEMORY**self.steps) ** 0.5 / (1.0 - _MOMENTUM**self.steps)
+        return mean / np.maximum(np.sqrt(square) / unbiased + 1e-12, np.abs(mean))
+
+    def _bases(self, index: int, gradient: Array) -> list[Array | None]:
+        """Return the eigenvectors for a gradient's rows and for its columns, or None for the plain axes."""
+        for axis, (side, own) in enumerate([("left", gradient), ("right", gradient.T)]):
+            if 1 < len(own) <= _WIDEST:
+                covariance = self._average(f"{index}.{side}_covariance", np.dot(own, own.T), _MEMORY)
+                if self.steps % _REFRESH == 0 or self.steps < _REFRESH:
+                    basis = np.linalg.eigh(covariance)[1]
+                    if self.steps > 1:
+                        self._turn_squares(index, axis, basis.T @ self.arrays[f"{index}.{side}"])
+                    self.arrays[f"{index}.{side}"] = basis
+        return [self.arrays.get(f"{index}.{side}") for side in ("left", "right")]
+
+    def _turn_squares(self, index: int, axis: int, turn: Array) -> None:
+        """Carry a layer's mean squares over to a new basis of one axis."""
+        square = self.arrays[f"{index}.square"].swapaxes(0, axis)
+        self.arrays[f"{index}.square"] = np.ascontiguousarray((turn**2 @ square).swapaxes(0, axis))
 
 
 def _rotate(matrix: Array, left: Array | None, right: Array | None) -> Array:

@@ -62,13 +62,41 @@ def layout_of(role: Role) -> Layout | None:
     )
 
 
+def _parts(layer: Array, width: int) -> tuple[Array, Array, Array]:
+    """Return a layer's weights for a party's own `width` values, those for their means, and its biases."""
+    return layer[:width], layer[width : 2 * width], layer[2 * width]
+
+
+def _through(layer: Array, own: Array, mean: Array) -> Array:
+    """Apply the equivariant layer of Zaheer et al., "Deep Sets", to `(parties, batch, units)`."""
+    of_own, of_mean, biases = _parts(layer, own.shape[2])
+    outputs = own @ of_own
+    outputs += mean @ of_mean + biases
+    return outputs
+
+
+def _back_through(layer: Array, own: Array, slopes: Array, total: Array) -> Array:
+    """Return the slopes before a layer and the ReLU that fed it `own`. `total` sums `slopes` over parties."""
+    of_own, of_mean, _ = _parts(layer, own.shape[2])
+    before = slopes @ of_own.T
+    before += total @ of_mean.T / len(own)
+    before *= own > 0.0
+    return before
+
+
+def _written_out(layer: Array, width: int, parties: int) -> tuple[Array, Array]:
+    """Return a layer as plain weights and biases, for the values of all parties side by side."""
+    of_own, of_mean, biases = _parts(layer, width)
+    weights = np.kron(np.eye(parties), of_own) + np.tile(of_mean / parties, (parties, parties))
+    return weights, np.tile(biases, parties)
+
+
 @dataclass
 class SymmetricNetwork(Network):
     """One small network for every party, whose layers also see the mean over parties.
 
-    This is the equivariant layer of Zaheer et al., "Deep Sets". A layer's rows are the weights of a party's
-    own values, those of the means, and the biases. The first layer ends in one more row of biases for each
-    party, so that parties can differ in ways that no feature shows.
+    A layer's rows are its `_parts`. The first layer ends in one more row of biases for each party, so that
+    parties can differ in ways that no feature shows.
     """
 
     layout: Layout
@@ -85,54 +113,58 @@ class SymmetricNetwork(Network):
         layers[-1] *= cls.OUTPUT_GAIN
         return cls(*cls.standard(sample[:, layout.columns].reshape(-1, inputs)), layers, layout)
 
+    def input_columns(self) -> Array:
+        return self.layout.columns[0]
+
     def forward(self, inputs: Array) -> list[Array]:
         """Return what enters each layer, as `(parties, batch, units)` and as means, then the outputs."""
-        own = (
-            np.ascontiguousarray(inputs[:, self.layout.columns].swapaxes(0, 1)) - self.centre
-        ) / self.spread
+        columns, mixing = self.layout
+        own = (np.ascontiguousarray(inputs[:, columns].swapaxes(0, 1)) - self.centre) / self.spread
         values: list[Array] = []
         for index, layer in enumerate(self.layers):
             if index:
                 np.maximum(own, 0.0, out=own)
-            width, mean = own.shape[2], own.sum(axis=0) / len(own)
+            mean = own.sum(axis=0) / len(own)
             values += own, mean
-            own = own @ layer[:width]
-            own += mean @ layer[width : 2 * width] + layer[2 * width]
+            own = _through(layer, own, mean)
             if not index:
-                own += layer[2 * width + 1 :, None]
-        return [*values, (own @ self.layout.mixing).sum(axis=0)]
+                own += self._party_biases()[:, None]
+        return [*values, (own @ mixing).sum(axis=0)]
 
     def gradients(self, values: list[Array], slopes: Array) -> list[Array]:
         slopes = (slopes / len(slopes)).astype(np.float32) @ self.layout.mixing.swapaxes(1, 2)
         gradients, ones = [], np.ones((1, slopes.shape[1]), np.float32)
         for index in reversed(range(len(self.layers))):
-            layer, own, mean = self.layers[index], values[2 * index], values[2 * index + 1]
-            width, total = own.shape[2], slopes.sum(axis=0)
-            rows = [
-                own.reshape(-1, width).T @ slopes.reshape(-1, slopes.shape[2]),
-                mean.T @ total,
-                ones @ total,
-            ]
-            gradients.append(np.concatenate(rows if index else [*rows, (ones @ slopes)[:, 0]]))
+            own, mean, total = values[2 * index], values[2 * index + 1], slopes.sum(axis=0)
+            of_own = own.reshape(-1, own.shape[2]).T @ slopes.reshape(-1, slopes.shape[2])
+            rows = [of_own, mean.T @ total, ones @ total]
             if index:
-                slopes = slopes @ layer[:width].T
-                slopes += total @ layer[width : 2 * width].T / len(own)
-                slopes *= own > 0.0
+                slopes = _back_through(self.layers[index], own, slopes, total)
+            else:
+                rows.append((ones @ slopes)[:, 0])  # of the parties' biases
+            gradients.append(np.concatenate(rows))
         return gradients[::-1]
 
     def actor(self, features: tuple[str, ...]) -> Actor:
-        columns, mixing = self.layout
-        parties = len(columns)
-        layers: list[tuple[Array, Array]] = []
-        for layer in self.layers:
-            width = layers[-1][1].size // parties if layers else columns.shape[1]
-            own, mean = layer[:width], layer[width : 2 * width] / parties
-            weights = np.kron(np.eye(parties), own) + np.tile(mean, (parties, parties))
-            layers.append((weights, np.tile(layer[2 * width], parties)))
-        weights = layers[0][0] / np.tile(self.spread, parties)[:, None]
-        biases = layers[0][1] + self.layers[0][-parties:].ravel() - np.tile(self.centre, parties) @ weights
-        layers[0] = np.eye(len(features))[:, columns.ravel()] @ weights, biases
-        mixing = mixing.reshape(-1, mixing.shape[2])
-        layers[-1] = layers[-1][0] @ mixing, layers[-1][1] @ mixing
+        parties, inputs = self.layout.columns.shape
+        widths = [inputs, *(layer.shape[1] for layer in self.layers)]
+        layers = [_written_out(layer, widths[index], parties) for index, layer in enumerate(self.layers)]
+        layers[0] = self._from_observations(*layers[0], len(features))
+        layers[-1] = self._to_moves(*layers[-1])
         singles = [(weights.astype(np.float32), biases.astype(np.float32)) for weights, biases in layers]
         return Actor(features, singles, relu=True, squashed=False)
+
+    def _party_biases(self) -> Array:
+        return self.layers[0][-len(self.layout.columns) :]
+
+    def _from_observations(self, weights: Array, biases: Array, features: int) -> tuple[Array, Array]:
+        """Fold the layout, the standardisation and the parties' biases into a written-out first layer."""
+        columns = self.layout.columns
+        weights = weights / np.tile(self.spread, len(columns))[:, None]
+        biases = biases + self._party_biases().ravel() - np.tile(self.centre, len(columns)) @ weights
+        return np.eye(features)[:, columns.ravel()] @ weights, biases
+
+    def _to_moves(self, weights: Array, biases: Array) -> tuple[Array, Array]:
+        """Fold the mixing of the parties' outputs into a written-out last layer."""
+        mixing = self.layout.mixing.reshape(-1, self.layout.mixing.shape[2])
+        return weights @ mixing, biases @ mixing
