@@ -7,6 +7,10 @@ Commit 2e49d40 made these, with the commands below. TensorBoard's logs and the l
     killed_bench    wnv bench kelly/classic --seeds 2 --steps 6144 --episodes 4 --set rounds=4
                     (killed after the first cycle of seed 1)
     default_bench   wnv bench    (killed as its first learner began)
+
+Commit 615221d made this one.
+
+    killed_pg_run   train("auction/varied", steps=8192, rounds=4)    (killed after one cycle of four)
 """
 
 import json
@@ -14,14 +18,18 @@ import shutil
 import zipfile
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import wnv_baselines
 import wnv_training
 from commands import jobs_in_this_process, wnv, wnv_json
 from wnv_env import InputError, load_scenario
+from wnv_env.tasks import load_market
 from wnv_training.bench import workers
 from wnv_training.files import claim_folder
+from wnv_training.learner.checkpoints import Checkpoint
+from wnv_training.learner.pg.mirrored_learner import Learner
 from wnv_training.learner.plan import DEFAULT_ALGO
 
 STORED = Path(__file__).with_name("stored")
@@ -58,6 +66,17 @@ def test_a_killed_run_goes_on_from_its_checkpoint(stored):
     assert record["curve"][0] == first
     assert [point["steps"] for point in record["curve"]] == [2048, 4096, 6144, 8192]
     assert wnv_baselines.evaluate("kelly/classic", folder, 4, rounds=4).regret > 0.0
+
+
+def test_a_killed_pg_run_goes_on_from_the_policy_that_it_had(stored):
+    folder, market = stored("killed_pg_run"), load_market("auction/varied")
+    killed = Checkpoint.load(folder)
+    seen = market.observe(market.start(1, np.random.default_rng(0)), "mvno")[0]
+    restored = Learner.restored(market, "mvno", killed.models["mvno"])
+    np.testing.assert_allclose(restored.network(seen).clip(-1.0, 1.0), killed.actors["mvno"](seen), atol=1e-5)
+    first, *_, last = wnv_training.train("auction/varied", folder, steps=8192, rounds=4)["curve"]
+    assert [first] == killed.curve
+    assert last["steps"] == 8192 and last["settled_regret"] < first["settled_regret"]
 
 
 def test_a_run_with_the_released_default_steps_is_recognised(stored):
