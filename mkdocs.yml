@@ -13,6 +13,7 @@ nav:
       - measurements.md
       - evaluation.md
       - training.md
+      - pg.md
       - libraries.md
       - watching.md
       - command.md
