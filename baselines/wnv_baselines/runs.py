@@ -33,16 +33,18 @@ class Actor:
         layers: The weights `(inputs, outputs)` and biases of each layer.
         relu: Whether hidden layers use ReLU.
         squashed: Whether the output passes through tanh, instead of being clipped.
+        bounds: The least and the greatest value of each feature, if observations are clipped first.
     """
 
     features: tuple[str, ...]
     layers: list[tuple[Array, Array]]
     relu: bool
     squashed: bool
+    bounds: Array | None = None
 
     def __call__(self, observations: Array) -> Array:
         """Return the actions for a batch of observations."""
-        values = observations
+        values = observations if self.bounds is None else np.clip(observations, *self.bounds)
         for weights, biases in self.layers[:-1]:
             values = values @ weights + biases
             values = np.maximum(values, 0.0, out=values) if self.relu else np.tanh(values, out=values)
@@ -54,7 +56,7 @@ class Actor:
         arrays: dict[str, Any] = {"features": self.features, "relu": self.relu, "squashed": self.squashed}
         for index, (weights, biases) in enumerate(self.layers):
             arrays |= {f"weights_{index}": weights, f"biases_{index}": biases}
-        return arrays
+        return arrays if self.bounds is None else arrays | {"bounds": self.bounds}
 
     @classmethod
     def load(cls, path: Path | io.BytesIO) -> "Actor":
@@ -65,9 +67,8 @@ class Actor:
                 layers = [
                     (file[f"weights_{index}"], file[f"biases_{index}"]) for index in range(max(depth, 1))
                 ]
-                return cls(
-                    tuple(file["features"].tolist()), layers, bool(file["relu"]), bool(file["squashed"])
-                )
+                features = tuple(file["features"].tolist())
+                return cls(features, layers, bool(file["relu"]), bool(file["squashed"]), file.get("bounds"))
         except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile) as error:
             raise InputError(
                 f"{path}: cannot read this policy ({error}). Restore it, or train again into a new folder."

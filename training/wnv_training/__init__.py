@@ -8,11 +8,20 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from wnv_training.learner.trainer import train
+    from wnv_training.own_loop import RegretCallback, save_run
+    from wnv_training.recipes.callbacks import FallingNoise, PayoffChanges
     from wnv_training.vec_env import make_vec_env
 
-__all__ = ["make_vec_env", "train"]
+__all__ = ["FallingNoise", "PayoffChanges", "RegretCallback", "make_vec_env", "save_run", "train"]
 
-_HOMES = {"make_vec_env": "vec_env", "train": "learner.trainer"}
+_HOMES = {
+    "FallingNoise": "recipes.callbacks",
+    "PayoffChanges": "recipes.callbacks",
+    "RegretCallback": "own_loop",
+    "make_vec_env": "vec_env",
+    "save_run": "own_loop",
+    "train": "learner.trainer",
+}
 _WITHOUT_TORCH = {"train"}
 
 

@@ -74,9 +74,17 @@ def is_from_sb3(thing: Any) -> bool:
     return any(kind.__module__.startswith(_SB3) for kind in type(thing).__mro__)
 
 
+def _saw_normalised(model: Any) -> bool:
+    """Return whether an SB3 model's last observations were normalised: `is_acting` is then not 0 or 1."""
+    seen = getattr(model, "_last_obs", None)
+    if getattr(model, "_last_original_obs", None) is None or not isinstance(seen, np.ndarray):
+        return False
+    return not np.isin(seen[..., 0], (0.0, 1.0)).all()
+
+
 def warn_of_lost_preprocessing(model: Any, who: str) -> None:
     """Warn if a model was trained behind something that leaves its spaces alone, and that we cannot apply."""
-    if getattr(model, "_last_original_obs", None) is not None and model.get_vec_normalize_env() is None:
+    if _saw_normalised(model) and model.get_vec_normalize_env() is None:
         warnings.warn(
             f"The model for {who} was trained under VecNormalize, but has none attached, so it is fed raw "
             "observations. Load it with `env=VecNormalize.load(path, venv)`.",

@@ -74,11 +74,27 @@ def compare(
     if not isinstance(policies, Mapping) or not policies:
         raise InputError("`policies` must be a dict from names to policies, with at least one entry.")
     market = open_episodes(task, episodes, len(policies) + 1, "`evaluate`", **overrides)
+    return _compare(market, policies, episodes, seed, list(market.roles), on_round)
+
+
+def evaluate_role(market: Market, role: str, policy: Policy, episodes: int, seed: int) -> Evaluation:
+    """Score one role alone, which spares the search for the regret of a leader that plays the reference."""
+    return _compare(market, {role: {role: policy}}, episodes, seed, [role], None)[role]
+
+
+def _compare(
+    market: Market,
+    policies: Mapping[str, Policy],
+    episodes: int,
+    seed: int,
+    scored: list[str],
+    on_round: Callable[[int, int], None] | None,
+) -> dict[str, Evaluation]:
     baselines, rounds = baselines_of(market), market.rounds
     plays = {name: Episodes(baselines, policy, episodes, seed) for name, policy in policies.items()}
     yardstick, first = Yardstick(baselines), next(iter(plays.values()))
     yardstick.begin(first.state, first.rng)
-    everyone = {name: range(len(role.agents)) for name, role in market.roles.items()}
+    everyone = {name: range(len(market.roles[name].agents)) for name in scored}
     tallies = {name: Tally(yardstick, play.players, everyone) for name, play in plays.items()}
     for index in range(rounds):
         for name, play in plays.items():
@@ -93,7 +109,7 @@ def compare(
         if not baselines.is_equilibrium:
             notes.append("The reference is no equilibrium in this scenario, and has a regret of its own.")
         elif not doubts and all(own in ("reference", baselines.reference) for own in play.policies.values()):
-            regret = sum(totals[f"{role}.regret"].sum() for role in market.roles)
+            regret = sum(totals[f"{role}.regret"].sum() for role in scored)
             doubts = list(filter(None, [untrusted(regret / max(totals["reference_turnover"].sum(), 1e-12))]))
         informed = is_informed(market, play.policies)
         results[name] = score(market.name, totals, everyone, int(seed), informed, notes, doubts)

@@ -8,7 +8,7 @@ import gymnasium
 import numpy as np
 import pytest
 from gymnasium import wrappers
-from stable_baselines3 import DQN, PPO
+from stable_baselines3 import DQN, PPO, SAC
 from stable_baselines3.common.vec_env import DummyVecEnv, VecFrameStack, VecNormalize
 
 import wnv_env
@@ -108,6 +108,16 @@ def test_an_attached_normaliser_is_applied_and_a_lost_one_is_missed(tmp_path):
         assert own_regret(PPO.load(tmp_path / "model", device="cpu")) != pytest.approx(
             own_regret(model), rel=0.01
         )
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_model_that_saw_raw_observations_misses_no_normaliser(tmp_path):
+    for model in (
+        ppo(VecNormalize(DummyVecEnv([seat]), norm_obs=False)),
+        SAC("MlpPolicy", seat(), buffer_size=10).learn(3),
+    ):
+        model.save(tmp_path / "model")
+        assert own_regret(type(model).load(tmp_path / "model", device="cpu")) == own_regret(model)
 
 
 def recurrent():

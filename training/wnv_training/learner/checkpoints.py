@@ -41,10 +41,14 @@ class Checkpoint:
         write_atomically(folder / CHECKPOINT, data.getvalue())
         write_csv(folder / "curve.csv", self.curve)
 
-    def publish(self, folder: Path) -> None:
-        """Write the files of a finished run."""
+    def write_policies(self, folder: Path) -> None:
+        """Write each role's policy, and its model if it has one."""
         for name, contents in self._files().items():
             write_atomically(folder / name, contents)
+
+    def publish(self, folder: Path) -> None:
+        """Write the files of a finished run."""
+        self.write_policies(folder)
         write_csv(folder / "curve.csv", self.curve)
 
     @classmethod

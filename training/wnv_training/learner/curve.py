@@ -5,12 +5,16 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing, contextmanager
 from importlib.util import find_spec
 from pathlib import Path
+from typing import Any
 
 from wnv_baselines import evaluate
 from wnv_baselines.runs import Actor
+from wnv_baselines.scoring.evaluation import evaluate_role
 from wnv_env import Market, limits
+from wnv_env.tasks import load_market
 
 _EPISODES, _ROUNDS, _SEED = 32, 8, 2**64
+_FIGURES = ("regret", "settled_regret", "welfare_lost")
 
 
 def episodes(market: Market) -> int:
@@ -18,13 +22,23 @@ def episodes(market: Market) -> int:
     return max(min(_EPISODES, limits.MAX_BATCH_CELLS // market.scenario.cells() // 2), 1)
 
 
+def _rounds(market: Market) -> int:
+    is_whole = market.discount > 0.0 or market.needs_horizon  # a short episode would be another game
+    return market.scenario.rounds if is_whole else min(market.scenario.rounds, _ROUNDS)
+
+
+def role_point(market: Market, role: str, policy: Any) -> dict[str, float]:
+    """Return a point for one role's policy, with that role's regrets alone."""
+    short = load_market(market.scenario, rounds=_rounds(market))
+    scores = evaluate_role(short, role, policy, episodes(market), _SEED)
+    return {name: getattr(scores, name) for name in _FIGURES}
+
+
 def point(market: Market, actors: Mapping[str, Actor]) -> dict[str, float]:
     """Return a point of the curve, from a few episodes that training never meets."""
-    is_whole = market.discount > 0.0 or market.needs_horizon  # a short episode would be another game
-    rounds = market.scenario.rounds if is_whole else min(market.scenario.rounds, _ROUNDS)
-    scores = evaluate(market.scenario, actors, episodes(market), _SEED, rounds=rounds)
+    scores = evaluate(market.scenario, actors, episodes(market), _SEED, rounds=_rounds(market))
     by_role = {f"{role}_settled_regret": figures["settled_regret"] for role, figures in scores.roles.items()}
-    found = {name: getattr(scores, name) for name in ("regret", "settled_regret", "welfare_lost")} | by_role
+    found = {name: getattr(scores, name) for name in _FIGURES} | by_role
     if interval := scores.ci95["settled_regret"]:
         found["settled_regret_low"], found["settled_regret_high"] = interval
     return found

@@ -1,4 +1,4 @@
-"""What a training run does, and in which order. Nothing here needs torch."""
+"""What a training run does, and in which order. Only the recipes of the plain learners need torch."""
 
 from dataclasses import dataclass
 from numbers import Real
@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from wnv_env import InputError, Market, limits
 from wnv_env.batch import whole_number
 from wnv_env.errors import suggest
+from wnv_training.extras import import_for
 
 
 class Budget(NamedTuple):
@@ -16,13 +17,15 @@ class Budget(NamedTuple):
     seats: int  # agents that act at once
 
 
-ALGORITHMS = {
+PLAIN = ("plain_ppo", "plain_sac")  # these replay nothing, and their recipes hold their budgets
+BUDGETS = {
     "pg": Budget(12_000_000, 512),
     "ppo": Budget(4_000_000, 512),
     "sac": Budget(600_000, 64),
     "td3": Budget(600_000, 64),
     "a2c": Budget(4_000_000, 128),
 }
+ALGORITHMS = (*PLAIN, *BUDGETS)
 DEFAULT_ALGO = "pg"
 METHOD = 2  # counts the default algorithms that there have been; a record without one had the first
 TRAINING_STREAM = 2  # a spawn key, so that no evaluation seed gives the training episodes
@@ -38,7 +41,8 @@ class Plan:
     Attributes:
         steps: The actions to learn from, over all roles and agents.
         roles: Those that learn, from the last stage up.
-        rounds: The length of a training episode.
+        rounds: The length of a training episode, unless a recipe sets it.
+        shares: Each role's part of the steps, if they are not even.
     """
 
     algo: str
@@ -48,6 +52,7 @@ class Plan:
     roles: list[str]
     cycles: int
     rounds: int
+    shares: dict[str, float] | None = None
 
     def settings(self) -> dict[str, Any]:
         """Return what, beside the scenario, makes two runs the same run."""
@@ -59,15 +64,21 @@ class Plan:
             "roles": self.roles,
         }
 
-    @property
-    def phase_steps(self) -> int:
-        """One role's steps in one cycle."""
-        return max(round(self.steps / len(self.roles) / self.cycles), 1)
+    def phase_steps(self, role: str) -> int:
+        """Return one role's steps in one cycle."""
+        steps = self.steps * self.shares[role] if self.shares else self.steps / len(self.roles)
+        return max(round(steps / self.cycles), 1)
 
     @property
     def cycle_steps(self) -> int:
         """All roles' steps in one cycle."""
-        return self.phase_steps * len(self.roles)
+        return sum(map(self.phase_steps, self.roles))
+
+
+def recipe_for(algo: str, market: Market, role: str, gamma: float) -> dict[str, Any]:
+    """Return a plain learner's settings for a role, in the form of RL Baselines3 Zoo."""
+    recipes = import_for("train", f"wnv_training.recipes.{algo.removeprefix('plain_')}")
+    return dict(recipes.recipe(type(market), role, gamma > 0.0), gamma=gamma)
 
 
 def _choose_algo(market: Market, algo: str | None, gamma: float) -> str:
@@ -79,7 +90,8 @@ def _choose_algo(market: Market, algo: str | None, gamma: float) -> str:
         raise InputError(f"There is no algorithm {algo!r}. {suggest(algo, ALGORITHMS)}")
     if algo == "pg" and not suits_pg:
         raise InputError(
-            f"In {market.name}, pg learns for the present round alone. For a `gamma` above 0, choose ppo."
+            f"In {market.name}, pg learns for the present round alone. For a `gamma` above 0, choose "
+            "plain_ppo or ppo."
         )
     return algo
 
@@ -95,13 +107,17 @@ def make_plan(
         raise InputError(f"`gamma` must be a number, at least 0 and below 1, but is {gamma!r}.")
     algo = _choose_algo(market, algo, float(gamma))
     roles = [name for stage in reversed(market.stages) for name in stage if role in (None, name)]
-    budget = _PATIENT_STEPS if algo == "pg" and market.discount > 0.0 else ALGORITHMS[algo].steps
-    usual = budget * len(roles) // len(market.roles)
+    if algo in PLAIN:
+        budgets = {name: recipe_for(algo, market, name, float(gamma))["n_timesteps"] for name in roles}
+        usual = sum(budgets.values())
+        shares = {name: budget / usual for name, budget in budgets.items()}
+    else:
+        budget = _PATIENT_STEPS if algo == "pg" and market.discount > 0.0 else BUDGETS[algo].steps
+        usual, shares = budget * len(roles) // len(market.roles), None
     steps = usual if steps is None else whole_number("steps", steps, 1, 10**12)
     cycles = max(min(_CYCLES, steps // 2048), steps // 1_000_000, 1)
     # Patience needs whole episodes, and analytic opponents are solved anew for each episode.
     is_short = gamma == 0.0 and not market.needs_horizon and len(roles) == len(market.roles)
     rounds = min(market.scenario.rounds, _MYOPIC_ROUNDS if is_short else limits.MAX_ROUNDS)
-    return Plan(
-        algo, steps, whole_number("seed", seed, 0, limits.MAX_SEED), float(gamma), roles, cycles, rounds
-    )
+    seed = whole_number("seed", seed, 0, limits.MAX_SEED)
+    return Plan(algo, steps, seed, float(gamma), roles, cycles, rounds, shares)

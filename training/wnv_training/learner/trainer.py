@@ -65,7 +65,8 @@ def train(
     Args:
         task: A preset's name, the path of a TOML file, or a scenario.
         out: The run folder.
-        algo: `"pg"`, our own policy gradient, or Stable-Baselines3's `"ppo"`, `"sac"`, `"td3"` or `"a2c"`.
+        algo: `"plain_ppo"` and `"plain_sac"` are Stable-Baselines3 on payoffs alone. The rest replay the
+            simulator: `"pg"`, our own policy gradient, and SB3's `"ppo"`, `"sac"`, `"td3"` and `"a2c"`.
             The default is `"pg"`, unless `gamma` is above 0 in a market whose own discount is 0, or the
             folder was begun when the default was `"ppo"`. All but `"pg"` need the extra `train`.
         steps: How many actions to learn from, over all roles. The default suits the algorithm.
@@ -83,7 +84,7 @@ def train(
     if not os.path.exists(folder / RECORD):  # and so is one that would not fit in memory
         check_copies(market.scenario, _episodes_held(market, plan, stack), None)
     settings = {**plan.settings(), "market_version": market.version, "scenario": market.scenario.model_dump()}
-    fresh = {"method": METHOD, "packages": _versions(), "finished": False}
+    fresh = {"method": METHOD, "packages": versions(), "finished": False}
     with claim_folder(folder, RECORD, settings, fresh, newer=["method"]) as record:
         if record["finished"]:
             _check_finished(market, folder, record)
@@ -110,12 +111,13 @@ def _stack_of(plan: Plan) -> Stack:
     return pg if plan.algo == "pg" else cast(Stack, import_for("train", "wnv_training.learner.sb3.stack"))
 
 
-def _versions() -> dict[str, str]:
-    versions = {"python": platform.python_version()}
+def versions() -> dict[str, str]:
+    """Return the versions of Python and of the packages that decide a run."""
+    found = {"python": platform.python_version()}
     for name in _PACKAGES:
         with suppress(PackageNotFoundError):
-            versions[name] = version(name)
-    return versions
+            found[name] = version(name)
+    return found
 
 
 def _episodes_held(market: Market, plan: Plan, stack: Stack) -> int:

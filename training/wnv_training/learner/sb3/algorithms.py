@@ -1,4 +1,4 @@
-"""SB3's algorithms with settings that suit markets, and their policies as plain arrays."""
+"""The settings of SB3's algorithms for the rewards of `credit.py`, which replay the simulator."""
 
 import io
 import math
@@ -15,8 +15,9 @@ from stable_baselines3.common.utils import ConstantSchedule
 from stable_baselines3.common.vec_env import VecEnv
 
 from wnv_baselines.runs import Actor
-from wnv_env import BatchEnv, Market, Role
+from wnv_env import BatchEnv, Market
 from wnv_env.views.seats import Seats
+from wnv_training.learner.sb3.actors import live_actor
 from wnv_training.vec_env import SeatsVecEnv
 
 _HIDDEN = [64, 64]
@@ -102,17 +103,6 @@ def anneal(model: BaseAlgorithm, progress: float, noise: float) -> None:
         model.target_entropy = float(np.log(spread * math.sqrt(2.0 * math.pi * math.e)).sum())
     elif model.action_noise is None:
         model.action_noise = VectorizedActionNoise(NormalActionNoise(0.0 * spread, spread), model.n_envs)
-
-
-def live_actor(model: Any, role: Role) -> Actor:
-    """Return a model's deterministic policy. It shares the model's memory, so it follows the training."""
-    if isinstance(model, PPO | A2C):
-        modules = [*model.policy.mlp_extractor.policy_net, model.policy.action_net]
-    else:
-        modules = [*model.actor.latent_pi, model.actor.mu] if isinstance(model, SAC) else list(model.actor.mu)
-    linear = [module for module in modules if isinstance(module, torch.nn.Linear)]
-    layers = [(module.weight.detach().numpy().T, module.bias.detach().numpy()) for module in linear]
-    return Actor(role.features, layers, relu=True, squashed=isinstance(model, SAC | TD3))
 
 
 def as_ppo_file(market: Market, role: str, actor: Actor, gamma: float) -> bytes:

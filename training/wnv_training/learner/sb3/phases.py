@@ -1,7 +1,10 @@
 """One phase of training with SB3: one role learns for a while, and everyone else stands still."""
 
 import io
+import math
 from collections.abc import Callable, Mapping
+from copy import deepcopy
+from dataclasses import dataclass
 
 import numpy as np
 from stable_baselines3.common.callbacks import BaseCallback
@@ -13,9 +16,12 @@ from wnv_env import BatchEnv, Market, State, limits
 from wnv_env.arrays import Array
 from wnv_env.rounds import Player
 from wnv_env.views.seats import Seats
-from wnv_training.learner.plan import ALGORITHMS, TRAINING_STREAM, Plan
-from wnv_training.learner.sb3.algorithms import anneal, build_model, live_actor, noise_at
+from wnv_training.learner.plan import BUDGETS, PLAIN, TRAINING_STREAM, Plan, recipe_for
+from wnv_training.learner.sb3 import plain
+from wnv_training.learner.sb3.actors import final_actor, live_actor
+from wnv_training.learner.sb3.algorithms import anneal, build_model, noise_at
 from wnv_training.learner.sb3.credit import CreditedVecEnv
+from wnv_training.vec_env import SeatsVecEnv
 
 _WILD_SHARE = 0.5
 
@@ -40,34 +46,99 @@ class VariedLeader:
 
 
 class _EveryRollout(BaseCallback):
-    def __init__(self, call: Callable[[int], None]) -> None:
+    """Tell the steps taken before each rollout, and let none go on that begins after `steps`."""
+
+    def __init__(self, call: Callable[[int], None], steps: int) -> None:
         super().__init__()
-        self.call = call
+        self.call, self.steps, self._done = call, steps, 0
+
+    def _on_training_start(self) -> None:
+        self._before = self.model.num_timesteps
 
     def _on_rollout_start(self) -> None:
-        self.call(self.model.num_timesteps)
+        self._done = self.model.num_timesteps - self._before
+        self.call(min(self._done, self.steps))
 
     def _on_step(self) -> bool:
-        return True
+        return self._done < self.steps
 
 
-def _opponents(
-    market: Market, plan: Plan, role: str, actors: Mapping[str, Actor], progress: float
-) -> dict[str, Player]:
-    """Return the other roles' players: the reference's for those that do not learn in this run."""
-    players = make_players(market, actors)
-    is_earlier = True
-    for stage in market.stages:
-        is_earlier &= role not in stage
-        for other in set(plan.roles) & set(stage):
-            if is_earlier:
-                jitter = noise_at(market, role, progress)
-                players[other] = VariedLeader(
-                    market, other, players[other] if other in actors else None, jitter
-                )
-            elif other not in actors:
-                players[other] = RandomPlayer(market, other)
-    return players
+@dataclass(frozen=True)
+class _Phase:
+    """One role's turn in one cycle, beside the `actors` that the run has so far."""
+
+    market: Market
+    plan: Plan
+    cycle: int
+    role: str
+    actors: Mapping[str, Actor]
+    stream: np.random.SeedSequence
+
+    @property
+    def seed(self) -> int:
+        """The seed of the model."""
+        return int(self.stream.generate_state(1)[0])
+
+    def seats(self, most: int, rounds: int, others: str = "reference") -> Seats:
+        """Return the role's seats in enough copies of the market. `others` plays whoever does not learn."""
+        market = self.market
+        copies = min(most, self.plan.phase_steps(self.role) // 32) // len(market.roles[self.role].agents)
+        batch = BatchEnv(market, max(min(copies, limits.MAX_BATCH_CELLS // market.scenario.cells()), 1))
+        batch.rounds, batch.rng = rounds, np.random.default_rng(self.stream)
+        return Seats(batch, self.role, self._opponents(others))
+
+    def _opponents(self, others: str) -> dict[str, Player]:
+        market, role, actors = self.market, self.role, self.actors
+        players = make_players(market, dict.fromkeys(market.roles, others) | dict(actors))
+        is_earlier = True
+        for stage in market.stages:
+            is_earlier &= role not in stage
+            for other in set(self.plan.roles) & set(stage):
+                if is_earlier:
+                    jitter = noise_at(market, role, self.cycle / self.plan.cycles)
+                    learned = players[other] if other in actors else None
+                    players[other] = VariedLeader(market, other, learned, jitter)
+                elif other not in actors:
+                    players[other] = RandomPlayer(market, other)
+        return players
+
+
+def _learn_plainly(
+    phase: _Phase, saved: bytes | None, on_steps: Callable[[int], None]
+) -> tuple[bytes, Actor]:
+    market, plan, steps = phase.market, phase.plan, phase.plan.phase_steps(phase.role)
+    recipe = recipe_for(plan.algo, market, phase.role, plan.gamma)
+    options = recipe["env_kwargs"]
+    rounds = market.rounds if market.needs_horizon else min(options.get("rounds", math.inf), market.rounds)
+    env = SeatsVecEnv(phase.seats(recipe["n_envs"], rounds, options.get("others", "reference")))
+    model, callbacks = plain.build_model(plan.algo, recipe, env, phase.seed)
+    if saved is not None:
+        plain.restore(model, saved)
+    # The recipe's schedules span the whole run, so `learn` is given all that is left, and stopped early.
+    model.num_timesteps, left = phase.cycle * steps, (plan.cycles - phase.cycle) * steps
+    callbacks.append(_EveryRollout(on_steps, steps))
+    model.learn(left, callbacks, log_interval=None, reset_num_timesteps=False)  # type: ignore[arg-type]
+    actor = deepcopy(final_actor(model, market.roles[phase.role]))
+    return plain.stored(model) if left > steps else plain.published(model), actor
+
+
+def _learn_from_replays(
+    phase: _Phase, saved: bytes | None, on_steps: Callable[[int], None]
+) -> tuple[bytes, Actor]:
+    market, plan, role, steps = phase.market, phase.plan, phase.role, phase.plan.phase_steps(phase.role)
+    env = CreditedVecEnv(phase.seats(BUDGETS[plan.algo].seats, plan.rounds), patient=plan.gamma > 0.0)
+    model = build_model(plan.algo, env, plan.gamma, phase.seed)
+    if saved is not None:
+        model.set_parameters(io.BytesIO(saved), device="cpu")  # type: ignore[arg-type]
+    env.mean_actions = actor = live_actor(model, market.roles[role])
+
+    def on_rollout(done: int) -> None:
+        progress = (phase.cycle + done / steps) / plan.cycles
+        anneal(model, progress, noise_at(market, role, progress))
+        on_steps(done)
+
+    model.learn(steps, _EveryRollout(on_rollout, steps), log_interval=None)  # type: ignore[arg-type]
+    return plain.stored(model), actor
 
 
 def train_phase(
@@ -83,24 +154,6 @@ def train_phase(
 
     The result depends on the arguments alone, so a resumed run ends exactly as an unbroken one.
     """
-    steps, agents = plan.phase_steps, len(market.roles[role].agents)
-    seats = min(ALGORITHMS[plan.algo].seats, steps // 32)
-    batch = BatchEnv(market, max(min(seats // agents, limits.MAX_BATCH_CELLS // market.scenario.cells()), 1))
     stream = np.random.SeedSequence(plan.seed, spawn_key=(TRAINING_STREAM, cycle, plan.roles.index(role)))
-    batch.rounds, batch.rng = plan.rounds, np.random.default_rng(stream)
-    others = _opponents(market, plan, role, actors, cycle / plan.cycles)
-    env = CreditedVecEnv(Seats(batch, role, others), patient=plan.gamma > 0.0)
-    model = build_model(plan.algo, env, plan.gamma, int(stream.generate_state(1)[0]))
-    if saved is not None:
-        model.set_parameters(io.BytesIO(saved), device="cpu")  # type: ignore[arg-type]
-    env.mean_actions = actor = live_actor(model, market.roles[role])
-
-    def on_rollout(done: int) -> None:
-        progress = (cycle + done / steps) / plan.cycles
-        anneal(model, progress, noise_at(market, role, progress))
-        on_steps(done)
-
-    model.learn(steps, callback=_EveryRollout(on_rollout), log_interval=None)  # type: ignore[arg-type]
-    file = io.BytesIO()
-    model.save(file, exclude=["_last_obs", "_last_episode_starts", "_last_original_obs"])
-    return file.getvalue(), actor
+    phase = _Phase(market, plan, cycle, role, actors, stream)
+    return (_learn_plainly if plan.algo in PLAIN else _learn_from_replays)(phase, saved, on_steps)

@@ -48,7 +48,7 @@ def train_cycle(
             learned.models[role], learned.actors[role] = phases.train_phase(
                 market, plan, cycle, role, learned.models.get(role), learned.actors, on_phase_steps
             )
-            steps_before += plan.phase_steps
+            steps_before += plan.phase_steps(role)
 
 
 def model_files(market: Market, plan: Plan, learned: Checkpoint) -> dict[str, bytes]:

@@ -1,0 +1,53 @@
+"""PPO's settings for every id: `--conf-file wnv_training.recipes.ppo` in the Zoo, and `plain_ppo` here."""
+
+import math
+
+import torch
+
+from wnv_env import Market
+from wnv_training.recipes.table import Recipe, aids, for_every_id, look_up
+
+__all__ = ["hyperparams"]
+
+
+def _networks(policy: list[int], critic: list[int]) -> Recipe:
+    return {
+        "net_arch": {"pi": policy, "vf": critic},
+        "activation_fn": torch.nn.ReLU,
+        "optimizer_kwargs": {"fused": True, "betas": (0.9, 0.99), "eps": 1e-5},
+    }
+
+
+_MYOPIC: Recipe = {
+    "policy": "MlpPolicy",
+    "n_timesteps": 1_000_000,
+    "n_envs": 512,
+    "n_steps": 16,
+    "batch_size": 1024,
+    "n_epochs": 2,
+    "gamma": 0.0,
+    "learning_rate": "lin_0.003",
+    "policy_kwargs": _networks([64, 64], [32]),
+    "normalize": {"norm_reward": False, "clip_obs": math.inf, "epsilon": 1e-4},
+    "env_kwargs": {"rounds": 8},
+    "callback": aids(0.2, 0.02),
+}
+_PATIENT: Recipe = _MYOPIC | {
+    "n_timesteps": 3_000_000,
+    "n_envs": 256,
+    "n_steps": 64,
+    "gamma": 0.99,
+    "gae_lambda": 0.8,
+    "policy_kwargs": _networks([64, 64], [64, 64]),
+    "env_kwargs": {},
+    "callback": aids(0.2, 0.04),
+}
+_TUNED: dict[tuple[str, str], Recipe] = {}
+
+
+def recipe(market: type[Market], role: str, is_patient: bool) -> Recipe:
+    """Return the settings for a role of any market."""
+    return _PATIENT if is_patient else _MYOPIC | look_up(_TUNED, market, role)
+
+
+hyperparams = for_every_id(recipe)
