@@ -35,7 +35,7 @@ def replays(task, algo, role=None):
         mock.patch.object(kind, "clear", autospec=True, side_effect=kind.clear) as clear,
         mock.patch.object(kind, "payoffs_alone", autospec=True, side_effect=kind.payoffs_alone) as alone,
         mock.patch.object(kind, "clear_beside", autospec=True, side_effect=kind.clear_beside) as beside,
-        mock.patch.object(SeatsVecEnv, "step", autospec=True, side_effect=SeatsVecEnv.step) as step,
+        mock.patch.object(SeatsVecEnv, "step_wait", autospec=True, side_effect=SeatsVecEnv.step_wait) as step,
     ):
         stack.train_cycle(market, plan, 0, Checkpoint(), lambda _: None)
     assert step.call_count >= 30
@@ -89,9 +89,8 @@ def test_the_aids_change_what_is_learned_from_and_leave_the_logs():
     env = make_vec_env(TASK, num_markets=2, rounds=3)
     model = PPO("MlpPolicy", env, gamma=0.0, n_steps=6, batch_size=48, seed=0)
     seen = []
-    with mock.patch.object(env, "step_wait", lambda wait=env.step_wait: record(wait(), seen)):
-        with mock.patch.object(model, "train"):
-            model.learn(96, [FallingNoise(0.4, 0.1), PayoffChanges()])
+    env.step_wait, model.train = lambda wait=env.step_wait: record(wait(), seen), lambda: None
+    model.learn(96, [FallingNoise(0.4, 0.1), PayoffChanges()])
     assert model.policy.log_std.exp().item() == pytest.approx(0.2)
     payoffs, rewards = np.array(seen[-3:]), model.rollout_buffer.rewards[-3:]
     changes = [payoffs[0] - payoffs[0].mean(), payoffs[1] - payoffs[0], payoffs[2] - payoffs[:2].mean(axis=0)]
@@ -143,7 +142,7 @@ def test_saved_roles_add_up_and_play_without_torch(tmp_path):
     script = f"""
 import sys, wnv_baselines
 print(wnv_baselines.evaluate("stackelberg", {str(tmp_path)!r}, 2, rounds=2).regret, "torch" in sys.modules)"""
-    regret, has_torch = python(script).stdout.split()
+    regret, has_torch = python("-c", script, cwd=tmp_path).split()
     assert float(regret) == pytest.approx(evaluate("stackelberg", models, 2, rounds=2).regret, rel=1e-3)
     assert has_torch == "False"
     with pytest.raises(InputError, match="holds a different run"):
