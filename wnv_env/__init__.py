@@ -21,6 +21,8 @@ from wnv_env.views.actions import Bins
 from wnv_env.views.base import refuse_options
 from wnv_env.views.multiagent import MarketAECEnv, MarketParallelEnv
 
+__version__ = "0.2.0"
+
 __all__ = [
     "BatchEnv",
     "Figures",

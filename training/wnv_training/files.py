@@ -14,7 +14,7 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from wnv_baselines.runs import FORMAT_VERSION, read_json
-from wnv_env import InputError
+from wnv_env import InputError, __version__
 from wnv_env.tasks import validate_scenario
 from wnv_training.stopping import drafts, undisturbed
 
@@ -56,8 +56,10 @@ def write_atomically(path: Path, data: bytes | Iterable[bytes]) -> None:
 
 
 def write_json(path: Path, record: Mapping[str, Any]) -> None:
-    """Write a record under the present format version."""
-    text = json.dumps({"format_version": FORMAT_VERSION, **record}, indent=1, allow_nan=False)
+    """Write a record under the present format version, with the version of wnv-env unless it has one."""
+    text = json.dumps(
+        {"format_version": FORMAT_VERSION, "wnv_env": __version__, **record}, indent=1, allow_nan=False
+    )
     write_atomically(path, f"{text}\n".encode())
 
 
@@ -156,7 +158,7 @@ def claim_folder(
         raise InputError(f"{folder}: cannot use this as a folder: {error.strerror}.") from None
     try:
         if (record := existing()) is None:
-            record = {**settings, **fresh}
+            record = {"wnv_env": __version__, **settings, **fresh}
             write_json(path, record)
         yield record
     finally:

@@ -10,7 +10,7 @@ from wnv_baselines.reproduce import figures, papers
 from wnv_baselines.reproduce.claims import Claim, as_markdown
 from wnv_baselines.reproduce.drops import sharing_experiments
 from wnv_baselines.reproduce.figures.drawing import Album, writing
-from wnv_env import InputError
+from wnv_env import InputError, __version__
 from wnv_env.errors import suggest
 
 __all__ = ["Claim", "reproduce"]
@@ -48,7 +48,9 @@ def reproduce(
         with sharing_experiments():
             claims += papers.PAPERS[name].judge()
             figures.DRAW[name](Album(name, out, tell))
-    data = json.dumps([asdict(claim) for claim in claims], indent=1, ensure_ascii=False)
+    data = json.dumps(
+        [asdict(claim) | {"wnv_env": __version__} for claim in claims], indent=1, ensure_ascii=False
+    )
     for path, text in ((out / "claims.json", f"{data}\n"), (out / "claims.md", as_markdown(claims))):
         with writing(path):
             path.write_text(text, encoding="utf-8")

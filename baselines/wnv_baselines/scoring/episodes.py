@@ -10,14 +10,23 @@ from wnv_baselines.scoring.scores import Evaluation, score
 from wnv_baselines.scoring.tally import Totals
 from wnv_baselines.unwrapping import layers
 from wnv_env import InputError, Market, limits
+from wnv_env.arrays import Array
 from wnv_env.batch import whole_number
 from wnv_env.views.base import View
 
 _LOOSE = 256  # so many entries are joined into one, which takes far less memory
 
 
+def _stacked(arrays: list[Array]) -> Array:
+    if arrays[0].ndim == 3:  # delays, of which longer episodes have more
+        ages = max(own.shape[2] for own in arrays)
+        arrays = [np.pad(own, ((0, 0), (0, 0), (0, ages - own.shape[2]))) for own in arrays]
+    return np.concatenate(arrays)
+
+
 def _joined(parts: Sequence[Totals], last: int | None = None) -> Totals:
-    return {name: np.concatenate([part[name] for part in parts])[-(last or 0) :] for name in parts[0]}
+    names = (name for name in parts[0] if all(name in part for part in parts))
+    return {name: _stacked([part[name] for part in parts])[-(last or 0) :] for name in names}
 
 
 class EpisodeLog:

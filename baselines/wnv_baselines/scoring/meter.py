@@ -13,7 +13,7 @@ from wnv_baselines.scoring.regret import Scored
 from wnv_baselines.scoring.scores import ScoreWarning
 from wnv_baselines.scoring.tally import Entry, Tally
 from wnv_baselines.scoring.yardstick import Yardstick, least_turnover
-from wnv_env import BatchEnv, State
+from wnv_env import BatchEnv, Figures, State
 from wnv_env.arrays import Array
 from wnv_env.figures import Describer
 from wnv_env.rounds import Player, Round
@@ -41,7 +41,7 @@ class Meter:
         # Opponents that play a baseline have solved the round already.
         shared = next(filter(None, (getattr(player, "baselines", None) for player in others.values())), None)
         self.yardstick = Yardstick(shared or baselines_of(self.market))
-        self.tally = Tally(self.yardstick, others, scored)
+        self.tally = Tally(self.yardstick, others, scored, describes)
         self._log = EpisodeLog(self.market, scored)
         self._latest: Entry | None = None
         self._is_under_way = self._has_warned = False
@@ -71,7 +71,7 @@ class Meter:
         if index == 0:
             self._warn(*self.yardstick.doubts())
         if self._describer is not None:
-            self._figures = self._describe(entry.cleared, entry.measures)
+            self._figures = self._describe(entry.cleared, entry.measures, entry.figures)
             self._whole["turnover"] = entry.mark.measures.turnover
             for role, gains in entry.gains.items():
                 self._figures[role]["regret"] = gains.strict
@@ -115,9 +115,11 @@ class Meter:
                 place[:] = figures.get(name, 0.0)
         return dict(zip(self._names[role], table[:, :, agents], strict=True))
 
-    def _describe(self, cleared: State, measures: Any) -> dict[str, dict[str, Array]]:
+    def _describe(
+        self, cleared: State, measures: Any, figures: Figures | None = None
+    ) -> dict[str, dict[str, Array]]:
         assert self._describer is not None
-        figures = self._describer.figures(cleared)
+        figures = figures or self._describer.figures(cleared)
         self._whole = {"welfare": measures.welfare, "revenue": measures.revenue, **figures.market}
         return {role: self._describer.agents(role, cleared, measures, figures) for role in self.tally.scored}
 

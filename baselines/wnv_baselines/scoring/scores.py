@@ -2,20 +2,22 @@
 
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any, TypeAlias
 
 import numpy as np
 
+from wnv_baselines.scoring import wording
 from wnv_baselines.scoring.regret import Scored
 from wnv_baselines.scoring.tally import Totals
+from wnv_baselines.scoring.wording import DELAY_PERCENTILES, REGRETS
 from wnv_baselines.scoring.yardstick import least_turnover
+from wnv_env import __version__
 from wnv_env.arrays import Array
 
 Interval: TypeAlias = list[float] | None
 Ratios: TypeAlias = dict[str, tuple[Array, Array]]
 
-REGRETS = ("regret", "settled_regret", "nash_conv")
 HARDLY_TRADES = (
     "The market hardly trades here, even under the reference, so figures that are fractions of its turnover, "
     "as regrets are, mean nothing. Either the scenario leaves nothing worth buying, or the episodes are so "
@@ -53,6 +55,11 @@ class Evaluation:
         agents: The figures of `roles` for each agent, and the market's own, such as a slice's mean delay.
         scored: The agents over which the three regrets sum.
         notes: What a reader must know about these figures.
+        sum_rate_bps: What all users receive together, as a mean over rounds. None if the market has no rates.
+        delays: For each agent with a queue, the shares of its delivered bits that waited 0, 1, ... rounds.
+        by_episode: Each figure of `ci95` for each episode. A fraction has one denominator for all, the mean
+            over episodes, so that an array's mean is the figure itself.
+        wnv_env: The version that measured all this.
     """
 
     market: str
@@ -74,10 +81,19 @@ class Evaluation:
     agents: dict[str, dict[str, Any]] = field(default_factory=dict)
     scored: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    sum_rate_bps: float | None = None
+    delays: dict[str, list[float]] = field(default_factory=dict, repr=False)
+    by_episode: dict[str, Array] = field(default_factory=dict, repr=False, compare=False)
+    wnv_env: str = __version__
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the scores as plain data, fit for JSON."""
-        return asdict(self)
+        """Return the scores as plain data, fit for JSON, without `by_episode`."""
+        scores = asdict(replace(self, by_episode={}))
+        del scores["by_episode"]
+        return scores
+
+    def _repr_html_(self) -> str:
+        return wording.evaluation_html(self.to_dict())
 
 
 def warn_of(doubts: Iterable[str]) -> None:
@@ -143,6 +159,30 @@ def _add_service(figures: dict[str, Any], totals: Totals, role: str, agent: int)
             figures["ci95"][name] = None
 
 
+def _add_delays(figures: dict[str, Any], bits: Array) -> list[float]:
+    """Add the percentiles of an agent's delay, from its `bits` by episode and age. Return their distribution.
+
+    An interval is Woodruff's: that of the share of bits within the percentile, read back as delays.
+    """
+    if not bits.sum():
+        for name in DELAY_PERCENTILES:
+            figures[name] = figures["ci95"][name] = None
+        return []
+    within = bits.cumsum(axis=1)
+    shares = within.sum(axis=0) / bits.sum()
+
+    def delay_at(share: float) -> float:
+        return float(np.searchsorted(shares, min(max(share, 1e-9), 1.0 - 1e-9)))
+
+    for name, share in DELAY_PERCENTILES.items():
+        figures[name], figures["ci95"][name] = delay_at(share), None
+        _, interval = estimate(within[:, int(figures[name])], within[:, -1])
+        if interval and np.count_nonzero(within[:, -1]) > 1:
+            reach = (interval[1] - interval[0]) / 2.0
+            figures["ci95"][name] = [delay_at(share - reach), delay_at(share + reach)]
+    return np.trim_zeros(bits.sum(axis=0) / bits.sum(), "b").tolist()
+
+
 def score(
     market: str,
     totals: Totals,
@@ -153,11 +193,13 @@ def score(
     doubts: Sequence[str],
 ) -> Evaluation:
     """Return the evaluation of the `scored` agents. `doubts` are raised as warnings, and join the `notes`."""
-    roles, agents, summed = {}, {}, []
+    roles, agents, delays, summed = {}, {}, {}, []
     for role, indices in scored.items():
         ratios = _own_ratios(totals, role, list(indices))
         for index, figures in zip(indices, _with_intervals(ratios), strict=True):
             _add_service(figures, totals, role, index)
+            if f"{role}.delays" in totals:
+                delays[f"{role}_{index}"] = _add_delays(figures, totals[f"{role}.delays"][:, index])
             agents[f"{role}_{index}"] = figures
         pooled = {
             name: ((np.sum if name in REGRETS else np.mean)(above, axis=1, keepdims=True), below)
@@ -171,6 +213,8 @@ def score(
     column: Mapping[str, Array] = {name: values[:, None] for name, values in totals.items()}
     ideal, rounds = column["reference_welfare"], column["rounds"]
     whole |= {name: (column[name], rounds) for name in ("welfare", "revenue", "fairness", "utilisation")}
+    if np.isfinite(column.get("sum_rate_bps", np.nan)).all():
+        whole["sum_rate_bps"] = column["sum_rate_bps"], rounds
     whole["turnover"] = column["reference_turnover"], rounds
     whole["welfare_lost"] = ideal - column["welfare"], np.abs(ideal) + 1e-12
     if column["reference_turnover"].sum() <= least_turnover(ideal).sum():
@@ -191,5 +235,7 @@ def score(
         agents=agents,
         scored=list(agents),
         notes=list(dict.fromkeys([*doubts, *notes])),
+        delays=delays,
+        by_episode={name: above[:, 0] / below.mean() for name, (above, below) in whole.items()},
         **_with_intervals(whole)[0],
     )

@@ -12,7 +12,8 @@ from wnv_baselines.registry import baselines_of
 from wnv_baselines.scoring.scores import HARDLY_TRADES, warn_of
 from wnv_baselines.scoring.tally import round_totals
 from wnv_baselines.scoring.yardstick import Yardstick, least_turnover
-from wnv_env import BatchEnv, InputError
+from wnv_env import BatchEnv, InputError, __version__
+from wnv_env.figures import Describer
 from wnv_env.rounds import Round
 from wnv_env.tasks import Task, load_market
 from wnv_env.views.base import refuse_options
@@ -89,9 +90,14 @@ def solve(
             cleared = Round.play(market, market.next_round(before, batch.rng), players).cleared
             progress["rounds"] += 1
             progress["converged"] = all(test(baselines, before, cleared) for test in tests)
+    describer = Describer(market)
     totals = {name: values[0] for name, values in round_totals(market.measures(cleared)).items()}
+    if (rate_bps := describer.sum_rate_bps(describer.figures(cleared))) is not None:
+        totals["sum_rate_bps"] = rate_bps[0]
     doubts = _doubts(baselines, batch) if names == {baselines.reference} else []
     warn_of(doubts)
     outcome = {"market": market.name, "baseline": names.pop() if len(names) == 1 else "policy"}
     notes = {"notes": doubts} if doubts else {}
-    return Solution(_plain(outcome | progress | totals | market.report(cleared) | notes))
+    return Solution(
+        _plain(outcome | progress | totals | market.report(cleared) | notes) | {"wnv_env": __version__}
+    )

@@ -8,12 +8,16 @@ import numpy as np
 
 from wnv_baselines.scoring.regret import Gains, Regrets, Scored, hindsight_regrets
 from wnv_baselines.scoring.yardstick import Mark, Yardstick
-from wnv_env import Measures, State
+from wnv_env import Figures, Measures, State
 from wnv_env.arrays import Array
+from wnv_env.figures import Describer
 from wnv_env.rounds import Player, Round
 
 Totals: TypeAlias = dict[str, Array]
-"""Sums over the rounds of each episode, of shape `(episodes,)`, or `(episodes, agents)` under `ROLE.name`."""
+"""Sums over the rounds of each episode, of shape `(episodes,)`, or `(episodes, agents)` under `ROLE.name`.
+
+`ROLE.delays` has a third axis, the rounds waited.
+"""
 
 _CELLS_HELD = 20_000  # rounds are summed in bulk, as that is much quicker for a small batch
 
@@ -26,6 +30,8 @@ class Entry(NamedTuple):
     gains: dict[str, Gains]
     mark: Mark
     is_settled: bool
+    figures: Figures | None
+    sum_rate_bps: Array | None
 
 
 def jain_fairness(holdings: Array) -> Array:
@@ -46,12 +52,19 @@ def round_totals(measures: Measures) -> dict[str, Array]:
 
 
 class Tally:
-    """Scores some agents in the episodes of one batch. `players` are those who can be asked "what if"."""
+    """Scores some agents in the episodes of one batch. `players` are those who can be asked "what if".
 
-    def __init__(self, yardstick: Yardstick, players: Mapping[str, Player], scored: Scored) -> None:
+    It takes rates and delays only if it `describes`, since they cost more than a reward does.
+    """
+
+    def __init__(
+        self, yardstick: Yardstick, players: Mapping[str, Player], scored: Scored, describes: bool = True
+    ) -> None:
         self.yardstick, self.market, self.scored = yardstick, yardstick.market, scored
         self.in_hindsight = yardstick.baselines.in_hindsight
         self.regrets = Regrets(yardstick.baselines, players, scored)
+        self._describer, self._describes = Describer(self.market), describes
+        self._has_rates = describes
         self._cells = self.market.scenario.cells()
         self.begin()
 
@@ -74,7 +87,11 @@ class Tally:
         else:
             gains = hindsight_regrets(yardstick.baselines, [*self._episode, cleared], self.scored)
         is_settled = self.in_hindsight or index >= rounds // 2
-        self._held.append(entry := Entry(cleared, self.market.measures(cleared), gains, mark, is_settled))
+        figures = self._describer.figures(cleared) if self._has_rates else None
+        rate_bps = None if figures is None else self._describer.sum_rate_bps(figures)
+        self._has_rates = rate_bps is not None
+        entry = Entry(cleared, self.market.measures(cleared), gains, mark, is_settled, figures, rate_bps)
+        self._held.append(entry)
         if len(self._held) * len(cleared["round"]) * self._cells > _CELLS_HELD:
             self.totals()
         return entry
@@ -88,22 +105,27 @@ class Tally:
             Measures(*map(np.array, zip(*(entry.measures for entry in held), strict=True)))
         )
         figures["rounds"] = np.ones(figures["welfare"].shape)
+        if self._has_rates:
+            figures["sum_rate_bps"] = np.array([entry.sum_rate_bps for entry in held])
         settling = {
             "reference_welfare": np.array([entry.mark.measures.welfare for entry in held]),
             "reference_turnover": np.array([entry.mark.measures.turnover for entry in held]),
         }
         services = [self.market.service(entry.cleared) for entry in held]
+        delays = [self.market.delays(entry.cleared) if self._describes else {} for entry in held]
         for role in self.scored:
             key = self.market.roles[role].reward_key
             figures[f"{role}.payoff"] = np.array([entry.cleared[key] for entry in held])
             figures[f"{role}.reference_payoff"] = np.array([entry.mark.cleared[key] for entry in held])
             figures[f"{role}.nash_conv"] = np.array([entry.gains[role].unilateral for entry in held])
             settling[f"{role}.regret"] = np.array([entry.gains[role].strict for entry in held])
+            if role in delays[0]:
+                figures[f"{role}.delays"] = np.array([own[role] for own in delays])
             for name in services[0].get(role, ()):
                 above, below = zip(*(service[role][name] for service in services), strict=True)
                 figures |= {f"{role}.above.{name}": np.array(above), f"{role}.below.{name}": np.array(below)}
         unsettled = sum(not entry.is_settled for entry in held)  # they come first
         figures |= settling | {f"{name}.settled": values[unsettled:] for name, values in settling.items()}
         sums = {name: np.add.reduce(values) for name, values in figures.items()}
-        self._totals = {name: own + sums[name] for name, own in self._totals.items()} or sums
+        self._totals = {name: self._totals.get(name, 0.0) + own for name, own in sums.items()}
         return self._totals

@@ -22,6 +22,8 @@ def _tables(describer: Describer, cleared: State) -> dict[str, Columns]:
     market = describer.market
     measures, figures = market.measures(cleared), describer.figures(cleared)
     rounds = round_totals(measures) | figures.market
+    if (rate_bps := describer.sum_rate_bps(figures)) is not None:
+        rounds["sum_rate_bps"] = rate_bps
     for role in figures.agents.keys() - market.roles.keys():  # parties that no agent plays
         for name, values in figures.agents[role].items():
             rounds |= {f"{role}_{index}.{name}": own for index, own in enumerate(values.T)}

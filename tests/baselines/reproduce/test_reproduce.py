@@ -20,6 +20,7 @@ from wnv_baselines.reproduce.drops import sharing_experiments
 from wnv_baselines.reproduce.figures import drawing
 from wnv_baselines.reproduce.judging import UNEXPLAINED
 from wnv_baselines.reproduce.papers import PAPERS, auction, auction_experiments, stackelberg, trilevel
+from wnv_env import __version__
 from wnv_training.cli.claims import print_claims
 
 MANUAL = Path(__file__).parents[3] / "docs" / "reproduction.md"
@@ -63,7 +64,9 @@ def verdict_rows(text, market):
 
 
 def check_claims(market, claims, out):
-    assert json.loads((out / "claims.json").read_text("utf-8")) == [asdict(claim) for claim in claims]
+    assert json.loads((out / "claims.json").read_text("utf-8")) == [
+        asdict(claim) | {"wnv_env": __version__} for claim in claims
+    ]
     sources = " ".join(claim.source for claim in claims if "Fig" in claim.source)
     assert set(map(int, re.findall(r"\d+", sources))) == set(FIGURES[market])
     assert len({claim.paper for claim in claims}) == len(claims)

@@ -28,6 +28,7 @@ class _Score(_Figures):
     roles: dict[str, _Figures]
     agents: dict[str, _Figures] = {}
     notes: list[str] = []
+    delays: dict[str, list[float]] = {}
 
 
 class _Point(BaseModel, strict=True):

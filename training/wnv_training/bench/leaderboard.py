@@ -2,11 +2,13 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
 
-from wnv_baselines.scoring.scores import REGRETS, estimate
+from wnv_baselines.scoring.scores import estimate
+from wnv_baselines.scoring.wording import DELAY_PERCENTILES, REGRETS
 from wnv_training.figures import IN_HINDSIGHT, service_names
 from wnv_training.learner import plan
 
@@ -14,6 +16,7 @@ _OLD_SCORE = (
     "Scored by an earlier wnv-env, which could find less of a leader's regret. "
     "Delete the folder `jobs` to score anew: the runs are kept."
 )
+_NO_RATE = "Scored by an earlier wnv-env, without rates and delays. Delete the folder `jobs` to score anew."
 _HELPED = "An informed baseline plays some of its agents."
 _REPLAYS = "Replays rounds in the simulator as it learns, which a plain learner cannot."
 
@@ -27,8 +30,10 @@ def _over_seeds(scores: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
         samples = {name: np.array([score[name] for score in scores]) for name in names}
         estimates = {name: estimate(own, nonnegative=name in REGRETS) for name, own in samples.items()}
     intervals = {
-        # The intervals in an old job's file can reach below zero.
-        name: [max(end, 0.0) for end in interval] if interval and name in REGRETS else interval
+        # Those in an old job's file can reach below zero, and so can a delay's over seeds.
+        name: [max(end, 0.0) for end in interval]
+        if interval and name in (*REGRETS, *DELAY_PERCENTILES)
+        else interval
         for name, (_, interval) in estimates.items()
     }
     return {name: mean for name, (mean, _) in estimates.items()} | {"ci95": intervals}
@@ -40,13 +45,24 @@ def _service(scores: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
     for agent in scores[0].get("agents", ()):
         seeds = [score["agents"][agent] for score in scores]
         known = [
-            name for name in service_names({agent: seeds[0]}) if all(own[name] is not None for own in seeds)
+            name
+            for name in service_names({agent: seeds[0]})
+            if all(own.get(name) is not None for own in seeds)
         ]
         if known:
             service[agent] = _over_seeds(
                 [own | {"ci95": {name: own["ci95"][name] for name in known}} for own in seeds]
             )
     return service
+
+
+def _delays(scores: Sequence[Mapping[str, Any]]) -> dict[str, list[float]]:
+    """Return each agent's distribution of delay, as a mean over the seeds that delivered anything."""
+    delays = {}
+    for agent in scores[0].get("delays", ()):
+        if seeds := [own for score in scores if (own := score.get("delays", {}).get(agent))]:
+            delays[agent] = [sum(shares) / len(seeds) for shares in zip_longest(*seeds, fillvalue=0.0)]
+    return delays
 
 
 def _kind(job: Mapping[str, Any], score: Mapping[str, Any]) -> str:
@@ -64,6 +80,7 @@ def _notes(kind: str, policy: str, scores: Sequence[Mapping[str, Any]], in_hinds
     notes += [_REPLAYS] * bool(_replays(kind, policy))
     notes += [_HELPED] * (kind == "own" and scores[0]["informed"])
     notes += [note for score in scores for note in score.get("notes", [_OLD_SCORE])]
+    notes += [_NO_RATE for score in scores if "notes" in score and "sum_rate_bps" not in score]
     return list(dict.fromkeys(notes))
 
 
@@ -89,6 +106,7 @@ def leaderboard(jobs: Sequence[Mapping[str, Any]], hindsight: Collection[str]) -
                 role: _over_seeds([score["roles"][role] for score in scores]) for role in scores[0]["roles"]
             },
             "service": _service(scores),
+            "delays": _delays(scores),
             "in_hindsight": task in hindsight,
             "notes": _notes(kind, policy, scores, task in hindsight),
         }

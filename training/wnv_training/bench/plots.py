@@ -6,10 +6,11 @@ from itertools import cycle
 from typing import Any
 
 import numpy as np
+from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import EngFormatter, FuncFormatter, LogLocator
+from matplotlib.ticker import EngFormatter, FuncFormatter, LogLocator, MaxNLocator
 
 from wnv_baselines.pictures import picture_files
 from wnv_baselines.scoring.scores import estimate
@@ -26,25 +27,57 @@ _ALGO_COLOURS = ("#d55e00", "#0072b2", "#009e73", "#cc79a7")
 _FLOOR = 1e-5  # a regret below this is drawn at the axis
 _PLAIN_PER_CENT = FuncFormatter(lambda value, _: f"{100.0 * value:,g}")
 _MAX_NAMED = 8
+_MARKERS = "os^vDPX<>ph*"
+_DASHES = ("-", "--", "-.", ":", (0, (4, 1, 1, 1, 1, 1)))
+_LINE_COLOURS = ("#d55e00", "#0072b2", "#000000", "#009e73", "#cc79a7", "#e69f00", "#666666")
+
+COLUMN_INCHES, PAGE_INCHES = 3.5, 7.16  # of a two-column paper
+PAPER: Any = {"font.size": 8, "axes.titlesize": 8, "legend.fontsize": 7, "lines.linewidth": 1.0}
 
 Rows = Sequence[Mapping[str, Any]]
 
 
-def _files(figure: Figure) -> dict[str, bytes]:
+def finished_files(figure: Figure, dpi: int = 150) -> dict[str, bytes]:
+    """Return the contents of a picture's PNG and PDF, by suffix."""
     for axes in figure.axes:
         axes.spines[["top", "right"]].set_visible(False)
         axes.set_axisbelow(True)
     # A label in a script that the font lacks is still right in the tables.
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        return picture_files(figure)
+        return picture_files(figure, dpi)
 
 
 def _short(text: str, length: int) -> str:
     return text if len(text) <= length else f"…{text[1 - length :]}"
 
 
-def _regret_label(in_hindsight: bool) -> str:
+def line_styles(rows: Rows) -> dict[str, dict[str, Any]]:
+    """Return each policy's style. Markers and dashes tell them apart in grey, and baselines' are hollow."""
+    is_baseline = {row["policy"]: row["kind"] in ("local", "informed") for row in rows}
+    order = sorted(is_baseline, key=lambda policy: (is_baseline[policy], policy))
+    styles = zip(order, cycle(_MARKERS), cycle(_DASHES), cycle(_LINE_COLOURS))
+    return {
+        policy: {"marker": marker, "linestyle": dashes, "color": colour, "markeredgewidth": 0.8}
+        | (
+            {"fillstyle": "none", "markersize": 5.0}
+            if is_baseline[policy]
+            else {"markersize": 4.0, "zorder": 3}
+        )
+        for policy, marker, dashes, colour in styles
+    }
+
+
+def add_legend(holder: Figure | Axes, styles: Mapping[str, Any], **options: Any) -> None:
+    """Name the policies. A label stays text, whatever it holds."""
+    keys = [Line2D([], [], **style) for style in styles.values()]
+    legend = holder.legend(keys, ["label"] * len(keys), frameon=False, handlelength=3.0, **options)
+    for text, policy in zip(legend.get_texts(), styles, strict=True):
+        text.set(text=_short(policy, 24), parse_math=False)
+
+
+def regret_label(in_hindsight: bool) -> str:
+    """Return the name of an axis of regret."""
     return f"{'regret in hindsight' if in_hindsight else 'settled regret'} (% of turnover)"
 
 
@@ -61,7 +94,7 @@ def _draw_regrets(axes: Axes, rows: Rows) -> None:
     axes.set_xticks([tick for tick in 10.0 ** np.arange(-4, 9, 2) if tick < reach])
     axes.xaxis.set_major_formatter(_PLAIN_PER_CENT)
     is_hindsight = rows[0]["in_hindsight"]
-    axes.set_xlabel(_regret_label(is_hindsight) + "\n0 needs knowledge of the future" * is_hindsight)
+    axes.set_xlabel(regret_label(is_hindsight) + "\n0 needs knowledge of the future" * is_hindsight)
     axes.minorticks_off()
     axes.grid(color="#eeeeee")
 
@@ -93,7 +126,7 @@ def overview(by_task: Mapping[str, Rows]) -> dict[str, bytes]:
         handletextpad=0.0,
     )
     figure.suptitle("Regret, with 95% intervals (lower is better)")
-    return _files(figure)
+    return finished_files(figure)
 
 
 def curve_with_band(jobs: Rows) -> np.ndarray:
@@ -119,7 +152,7 @@ def _draw_curves(axes: Axes, by_algo: Mapping[str, Rows], in_hindsight: bool) ->
             drawn += (regrets := [max(point["settled_regret"], _FLOOR) for point in job["curve"]])
             axes.plot(steps, regrets, color=colour, linewidth=0.5, alpha=0.6)
     axes.legend(frameon=False, fontsize=8)
-    axes.set(yscale="log", xlabel="training steps (actions)", ylabel=_regret_label(in_hindsight))
+    axes.set(yscale="log", xlabel="training steps (actions)", ylabel=regret_label(in_hindsight))
     axes.set_ylim(min(drawn) / 4.0, max(drawn) * 4.0)
     axes.yaxis.set_major_locator(
         LogLocator(subs=(1.0, 2.0, 5.0) if max(drawn) < 30.0 * min(drawn) else (1.0,))
@@ -164,4 +197,29 @@ def learning(task: str, learners: Rows, in_hindsight: bool, price_label: str) ->
     for place, job in enumerate(priced, start=2):
         _draw_prices(figure.add_subplot(lines, 2, place), job, price_label)
     figure.suptitle(_short(task, 80), parse_math=False)
-    return _files(figure)
+    return finished_files(figure)
+
+
+@rc_context(PAPER)
+def delays(rows: Rows) -> dict[str, bytes]:
+    """Return the files of a picture of each slice's distribution of delay, with a line for each policy."""
+    agents = list(dict.fromkeys(agent for row in rows for agent in row["delays"]))
+    shown, styles = sorted(agents, key=lambda agent: (len(agent), agent))[:_MAX_NAMED], line_styles(rows)
+    columns = min(len(shown), 4)
+    lines = -(-len(shown) // columns)
+    figure = Figure((PAGE_INCHES, 1.8 * lines + 0.3 + 0.16 * -(-len(styles) // 5)), layout="constrained")
+    for place, agent in enumerate(shown):
+        axes = figure.add_subplot(lines, columns, place + 1)
+        known = {row["policy"]: row["delays"][agent] for row in rows if agent in row["delays"]}
+        ages = max(2, *map(len, known.values()))
+        for policy, shares in known.items():
+            within = 100.0 * np.cumsum(np.pad(shares, (0, ages - len(shares))))
+            axes.plot(within, drawstyle="steps-post", markevery=-(-ages // 6), **styles[policy])
+        axes.set(title=_in_words(agent), xlabel="delay (rounds)", ylim=(0.0, 104.0))
+        axes.set_ylabel("" if place % columns else "delivered within it (%)")
+        axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
+        axes.grid(color="#eeeeee")
+    if len(shown) < len(agents):
+        figure.suptitle(f"The first {len(shown)} of {len(agents)} slices")
+    add_legend(figure, styles, loc="outside lower center", ncols=5)
+    return finished_files(figure, 200)

@@ -6,6 +6,7 @@ from html import escape
 from pathlib import Path
 from typing import Any
 
+from wnv_baselines.scoring.wording import html_table
 from wnv_env.registry import market_type
 from wnv_training.bench import plots
 from wnv_training.bench.planning import task_stem
@@ -40,7 +41,7 @@ _LEARNING = (
     "<p>The curves are measured during training, on other episodes than the tables. "
     "Where many prices pay almost the same, as in trilevel, compare payoffs, not prices.</p>"
 )
-_OUTCOMES = ("settled_regret", "regret", "welfare_lost", "revenue", "fairness", "utilisation")
+_OUTCOMES = ("settled_regret", "regret", "welfare_lost", "sum_rate_bps", "revenue", "fairness", "utilisation")
 _ROLE_FIGURES = ("settled_regret", "payoff", "reference_payoff", "payoff_gap")
 
 
@@ -53,19 +54,12 @@ def _image(files: Mapping[str, bytes], path: Path, description: str) -> str:
 
 
 def _table(caption: str, titles: Iterable[str], rows: plots.Rows, cells: Sequence[Iterable[str]]) -> str:
-    head = "".join(f"<th>{escape(title)}</th>" for title in ("policy", "kind", *titles))
-    body = "".join(
-        f'<tr class="{row["kind"]}">'
-        + "".join(f"<td>{escape(cell)}</td>" for cell in (row["policy"], kind_of(row), *line))
-        + "</tr>"
-        for row, line in zip(rows, cells, strict=True)
-    )
-    return (
-        f'<div class="table"><table><caption>{escape(caption)}</caption><tr>{head}</tr>{body}</table></div>'
-    )
+    lines = ([row["policy"], kind_of(row), *line] for row, line in zip(rows, cells, strict=True))
+    table = html_table(caption, ("policy", "kind", *titles), lines, [row["kind"] for row in rows])
+    return f'<div class="table">{table}</div>'
 
 
-def _section(task: str, rows: plots.Rows, learners: plots.Rows, picture: Path, market: str) -> str:
+def _section(task: str, rows: plots.Rows, learners: plots.Rows, folder: Path, stem: str, market: str) -> str:
     outcomes = [[figure(row, name) for name in _OUTCOMES] for row in rows]
     parts = [
         f"<h2>{escape(task)}</h2>",
@@ -83,9 +77,14 @@ def _section(task: str, rows: plots.Rows, learners: plots.Rows, picture: Path, m
             for row in rows
         ]
         parts.append(_table(f"Service: {title_of(name)}", service, rows, cells))
+    if any(row["delays"] for row in rows):
+        parts.append(_image(plots.delays(rows), folder / "delays" / stem, f"Distribution of delay on {task}"))
     if learners:
         files = plots.learning(task, learners, rows[0]["in_hindsight"], market_type(market).price_label)
-        parts += [_image(files, picture, f"Learning curves and learned prices on {task}"), _LEARNING]
+        parts += [
+            _image(files, folder / "learning" / stem, f"Learning curves and learned prices on {task}"),
+            _LEARNING,
+        ]
     return "\n".join(parts)
 
 
@@ -96,11 +95,12 @@ def write_report(results: Mapping[str, Any], folder: Path) -> None:
         by_task.setdefault(row["task"], []).append(row)
     first = results["evaluation_seed"]
     seeds = f"Training seeds: {results['seeds']}, from seed {first}. " if results["algos"] else ""
+    begun = "" if results["begun_with"] == results["wnv_env"] else f", begun with {results['begun_with']}"
     parts = [
         '<!doctype html><html lang="en"><meta charset="utf-8"><title>wnv-env benchmark</title>',
         f'<meta name="viewport" content="width=device-width, initial-scale=1"><style>{_STYLE}</style>',
         "<h1>wnv-env benchmark</h1>",
-        f"<p>wnv-env {escape(str(results['wnv_env']))}. {seeds}"
+        f"<p>wnv-env {escape(results['wnv_env'] + begun)}. {seeds}"
         f"All policies meet the same {results['episodes']} unseen episodes, of seed {first}.</p>",
         _INTRODUCTION,
     ]
@@ -114,6 +114,9 @@ def write_report(results: Mapping[str, Any], folder: Path) -> None:
     for task, rows in by_task.items():
         learners = [job for job in results["jobs"] if job["task"] == task and job["algo"]]
         index = results["tasks"].index(task)
-        picture = folder / "learning" / task_stem(index, task)
-        parts.append(_section(task, rows, learners, picture, results["scenarios"][index]["market"]))
+        parts.append(
+            _section(
+                task, rows, learners, folder, task_stem(index, task), results["scenarios"][index]["market"]
+            )
+        )
     write_atomically(folder / "report.html", "\n".join([*parts, "</html>\n"]).encode(errors="replace"))

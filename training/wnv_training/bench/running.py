@@ -3,12 +3,11 @@
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 from wnv_baselines import list_baselines, runs
-from wnv_env import InputError, Scenario, limits
+from wnv_env import InputError, Scenario, __version__, limits
 from wnv_env.batch import whole_number
 from wnv_env.memory import bytes_per_copy, check_each
 from wnv_env.tasks import load_market
@@ -75,6 +74,8 @@ def _write_results(
     finished = [result for job in jobs if (result := stored_result(job, out))]
     results = {key: value for key, value in record.items() if key != "format_version"}
     results |= {
+        "wnv_env": __version__,
+        "begun_with": record.get("wnv_env"),
         "leaderboard": leaderboard(finished, hindsight),
         "failures": dict(sorted(failures.items())),
         "jobs": finished,
@@ -119,7 +120,7 @@ def run_benchmark(
     }
     with ExitStack() as stack:
         client = None if scheduler is None else stack.enter_context(pools.connect(scheduler))
-        fresh = {"wnv_env": version("wnv-env"), "method": METHOD}
+        fresh = {"method": METHOD}
         record = stack.enter_context(claim_folder(out, RECORD, settings, fresh, newer=["method"]))
         jobs, failures = plan_jobs(scenarios, settings, tried, out), {}
         due = _due(jobs, out)

@@ -14,6 +14,8 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from wnv_baselines.scoring.wording import AGENT_FIGURES
+from wnv_env import __version__
 from wnv_training.cli.progress import note as note
 from wnv_training.cli.progress import progress_bar as progress_bar
 from wnv_training.figures import IN_HINDSIGHT, TITLES, figure, kind_of, remarks, service_names, title_of
@@ -23,9 +25,9 @@ _MAX_AGENTS = 20
 _PARTIES_ABREAST = 4  # as many as fit in 80 columns
 
 
-def print_json(data: Any) -> None:
-    """Print one object on one line."""
-    print(json.dumps(data, allow_nan=False), flush=True)
+def print_json(data: Mapping[str, Any]) -> None:
+    """Print one result on one line, with the version that made it."""
+    print(json.dumps({**data, "wnv_env": __version__}, allow_nan=False), flush=True)
 
 
 def _cell(value: Any) -> Text:
@@ -80,9 +82,9 @@ def print_evaluation(title: str, scores: Mapping[str, Any], in_hindsight: bool) 
 
     kind = "informed" if scores["informed"] else "local"
     title = f"{title} ({kind}), {scores['episodes']} episodes of {scores['rounds']} rounds"
-    rows = [[TITLES[name], figure(scores, name)] for name in TITLES if name in scores]
+    rows = [[TITLES[name], figure(scores, name)] for name in TITLES if name in scores["ci95"]]
     print_table(title, ["", "mean, 95% interval"], rows)
-    names = ("settled_regret", "regret", "payoff", "reference_payoff")
+    names = AGENT_FIGURES
     headings = [TITLES[name] for name in names]
     rows = [[role, *(figure(own, name) for name in names)] for role, own in scores["roles"].items()]
     print_table("By role", ["role", *headings], rows)
@@ -100,10 +102,7 @@ def _print_agents(agents: Mapping[str, Any], names: Sequence[str]) -> None:
         agents = dict(sorted(agents.items(), key=lambda item: -item[1]["settled_regret"])[:_MAX_AGENTS])
     for title, columns in (("By agent", names), ("Service", service_names(agents))):
         if columns:
-            rows = (
-                [agent, *(figure(own, name) if name in own else "" for name in columns)]
-                for agent, own in agents.items()
-            )
+            rows = ([agent, *(figure(own, name) for name in columns)] for agent, own in agents.items())
             print_table(title + which, ["agent", *map(title_of, columns)], rows)
 
 
@@ -115,7 +114,7 @@ def print_notes(notes: Iterable[str]) -> None:
 
 def print_leaderboard(rows: Sequence[Mapping[str, Any]]) -> None:
     """Print the benchmark's rows, with a table for each task, and under it what its figures need said."""
-    names = ("settled_regret", "regret", "welfare_lost")
+    names = ("settled_regret", "regret", "welfare_lost", "sum_rate_bps")
     for task, group in itertools.groupby(rows, key=lambda row: row["task"]):
         own = list(group)
         lines = ([row["policy"], kind_of(row), *(figure(row, name) for name in names)] for row in own)
