@@ -44,11 +44,11 @@ def doubt_about(values: Array, name: str, quantity: Quantity | None, unit: str |
     if quantity == "load":
         if (values < 0.0).any():
             return _about(values, values < 0.0, "is negative, which a load cannot be.", is_certain=True)
-        return _stray_marks(values) or _lone_peak(values)
+        return _stray_marks(values) or _lone_peak(values) or _recurring(values, in_db=False)
     is_named_snr = bool(_SNR_NAME.search(name))
     is_named_power = bool(_POWER_NAME.search(name)) and not is_named_snr
     if not (quantity or unit or is_named_snr or (is_named_power and np.median(values) < 0.0)):
-        return _stray_marks(values)
+        return _stray_marks(values) or _recurring(values, in_db=True)
     doubt = _as_ratio(values, name) if unit == "linear" else _as_decibels(values, name, unit)
     if doubt and doubt.is_certain:
         return doubt
@@ -56,7 +56,7 @@ def doubt_about(values: Array, name: str, quantity: Quantity | None, unit: str |
         return Doubt("looks like a power in dBm by its name, not an SNR. Choose the SNR or SINR column.")
     if not is_named_snr and (other := _OTHER_NAME.search(name)):
         return Doubt(f"holds {other[0]!r} by its name, not an SNR. Choose the SNR or SINR column.")
-    return doubt
+    return doubt or _recurring(values, in_db=unit != "linear")
 
 
 def _about(values: Array, which: Array, text: str, is_certain: bool = False) -> Doubt:
@@ -84,6 +84,29 @@ def _stray_marks(values: Array) -> Doubt | None:
         f", as other values reach only {peak:g}." if 0.0 < peak < sizes[stray].min() else "."
     )
     return _about(values, stray, text, bool(is_certain))
+
+
+def _recurring(values: Array, in_db: bool) -> Doubt | None:
+    """Doubt one exact value that recurs far from the rest. A load of 0 is honest, so it is left out."""
+    kept = values if in_db else values[values > 0.0]
+    distinct, counts = np.unique(kept, return_counts=True)
+    if len(distinct) < 4:
+        return None
+    levels = kept if in_db else 10.0 * np.log10(kept)
+    is_fine = in_db and (kept != kept.round()).any()  # whole dB and counts recur by chance
+    least_db = 3.0 if is_fine else 10.0
+    for value in (distinct[counts.argmax()], distinct[0], distinct[-1]):
+        own, rest = levels[kept == value], levels[kept != value]
+        low, middle, high = np.percentile(rest, [25, 50, 75])
+        held = np.percentile(np.diff(np.flatnonzero(np.diff(rest))), 90)  # the rows that one sample may fill
+        near = (np.abs(rest - own[0]) < max(least_db, (high - low) / 2.0)).sum()
+        is_far = len(own) >= 2 * (held + near) and abs(own[0] - middle) > max(least_db, high - low)
+        is_spike = is_fine and value == 0.0 and len(own) >= 10 * counts[distinct != value].max()
+        if is_far or is_spike:
+            usual = np.median(kept[kept != value])
+            text = f"recurs in {len(own):,} of {len(values):,} rows, unlike the rest, which lie around {usual:g}."
+            return _about(values, values == value, text)
+    return None
 
 
 def _lone_peak(load: Array) -> Doubt | None:

@@ -122,11 +122,12 @@ class Shaping:
             )
         sources = np.maximum.accumulate(np.where(gaps, 0, np.arange(len(gaps))))[start:stop]
         values, warnings = numbers[sources], list[SeriesWarning]()
-        if doubt := doubt_about(values, origin.name, quantity, self.unit):
+        measured = np.unique(sources)  # a value that fills gaps does not recur
+        if doubt := doubt_about(numbers[measured], origin.name, quantity, self.unit):
             message = f"{origin.place} {doubt.text}"
             if doubt.row is not None:
-                where = f"{origin.step} {origin.number(int(sources[doubt.row]))}"
-                message = f"{origin.place}, {where}: {_written(values[doubt.row])} {doubt.text}"
+                where = f"{origin.step} {origin.number(int(measured[doubt.row]))}"
+                message = f"{origin.place}, {where}: {_written(numbers[measured[doubt.row]])} {doubt.text}"
             if doubt.marks:
                 message += f" If it stands for no value, set {missing_key([*self.missing, *doubt.marks])}."
             if doubt.is_certain and strict:
