@@ -1,6 +1,6 @@
 """Swappable models of movement, shadowing, fading and traffic."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.random import Generator
@@ -8,11 +8,8 @@ from numpy.random import Generator
 from wnv_env.arrays import Array, State
 from wnv_env.errors import InputError, suggest
 from wnv_env.radio import draws, kernels
+from wnv_env.radio.cell import Cell
 from wnv_env.scenario import Dynamics, ends
-
-if TYPE_CHECKING:
-    from wnv_env.radio.network import Network
-
 
 _FLOAT, _COMPLEX, _WHOLE, _FLAG = np.dtype(float), np.dtype(complex), np.dtype(np.int64), np.dtype(bool)
 _AMPLITUDE_SPREAD = 0.5**0.5  # of each of its two components, for a mean power of 1
@@ -38,7 +35,7 @@ class Part:
     traffic may set `users`, to at most `subscribers` and at least one for each party. They run in this order.
     """
 
-    def __init__(self, network: "Network") -> None:
+    def __init__(self, network: Cell) -> None:
         self.network = network
         self.dynamics = network.scenario.dynamics or Dynamics()
 
@@ -158,7 +155,7 @@ class DailyTraffic(Part):
     The load is a cosine from `night_load` to `peak_load`, and each episode starts at a random hour.
     """
 
-    def __init__(self, network: "Network") -> None:
+    def __init__(self, network: Cell) -> None:
         super().__init__(network)
         self._day = float(self.dynamics.day_rounds), self.dynamics.night_load, self.dynamics.peak_load
         self._trials = _WHOLE if network.has_classes else np.dtype(np.int8)  # the time goes into memory
@@ -188,7 +185,7 @@ class DailyTraffic(Part):
 class MeasuredTraffic(Part):
     """The measured load, scaled to its peak, is the share of each party's users that is active."""
 
-    def __init__(self, network: "Network") -> None:
+    def __init__(self, network: Cell) -> None:
         super().__init__(network)
         assert network.scenario.measured.load
         load = np.array(network.scenario.measured.load.values)
@@ -225,7 +222,7 @@ def check_part_names(dynamics: Dynamics | None) -> None:
             )
 
 
-def choose_parts(network: "Network") -> list[Part]:
+def choose_parts(network: Cell) -> list[Part]:
     """Return the models that a network's scenario asks for."""
     scenario = network.scenario
     check_part_names(scenario.dynamics)
