@@ -75,7 +75,7 @@ def trim(cell: str) -> str:
     return cell.lstrip("\ufeff").strip()
 
 
-def _fold(name: str) -> str:
+def fold(name: str) -> str:
     """Return a column name without letter case, spaces, underscores or a leading comment sign."""
     return re.sub(r"^(?:#|%|//)|[\s_\u200b]", "", unicodedata.normalize("NFKC", name).casefold())
 
@@ -83,5 +83,5 @@ def _fold(name: str) -> str:
 def positions(cells: list[str], name: str) -> list[int]:
     """Return where `name` stands in a header: spelled exactly if it is anywhere, else loosely."""
     exact = [position for position, cell in enumerate(cells) if cell and cell == name.strip()]
-    folded = _fold(name)
-    return exact or [position for position, cell in enumerate(cells) if folded and _fold(cell) == folded]
+    folded = fold(name)
+    return exact or [position for position, cell in enumerate(cells) if folded and fold(cell) == folded]

@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Hashable, Iterable
+from itertools import filterfalse
 
 import numpy as np
 
@@ -32,37 +33,39 @@ def mixture(names: list[str], columns: list[list[str]], index: int, values: Arra
     others = [other for other in range(len(names)) if other != index]
     clocks = [other for other in others if _TIME.search(spelt[other])] or _rising(columns, others, spelt)
     times = _codes(zip(*(columns[clock] for clock in clocks), strict=True)) if clocks else None
-    keys = [other for other in others if other not in clocks]
-    for key in sorted(
-        keys, key=lambda key: (not _PHONE.fullmatch(spelt[key]), not _LABEL.fullmatch(spelt[key]))
-    ):
-        cells = [cell for cell in dict.fromkeys(columns[key]) if not is_gap(cell)]
+    others.sort(key=lambda key: (not _PHONE.fullmatch(spelt[key]), not _LABEL.fullmatch(spelt[key])))
+    for key in filterfalse(clocks.__contains__, others):
+        cells = list(filterfalse(is_gap, dict.fromkeys(columns[key])))
         if 1 < len(cells) < len(values) and _tells_apart(spelt[key], _codes(columns[key]), times, values):
-            name = json.dumps(names[key], ensure_ascii=False) if names[key] else str(key + 1)
-            first = (
-                cells[0]
-                if re.fullmatch(r"0|[1-9][0-9]{0,17}", cells[0])
-                else json.dumps(cells[0], ensure_ascii=False)
-            )
+            name = names[key] or key + 1
             return (
-                f"seems to hold several series, one for each value in column {name}, which are replayed as "
-                f"one. Choose one with `where`, such as `where = {{ {name} = {first} }}`."
+                f"seems to hold several series, one for each value in column {_toml(name)}, which are "
+                f"replayed as one. Choose one with `where`, such as {where_key({name: cells[0]})}."
             )
-    if times is not None and _takes_turns(times, values):
+    if times is None:
+        return None
+    if _takes_turns(times, values):
         return (
             "seems to hold several series that take turns, which are replayed as one: each time has several "
             "rows. Choose one with `where`, by a column that tells them apart."
         )
-    if (
-        times is not None
-        and all(_FULL_TIME.search(spelt[clock]) for clock in clocks)
-        and len(_restarts(times))
-    ):
+    if all(_FULL_TIME.search(spelt[clock]) for clock in clocks) and len(_restarts(times)):
         return (
             "seems to hold several series, one after another, which are replayed as one: the same times come "
             "again. Choose one with `where`, by a column that tells them apart, or with `rows`."
         )
     return None
+
+
+def where_key(cells: dict[str | int, str]) -> str:
+    """Return the key `where` that asks for these cells, as it is written in TOML."""
+    return f"`where = {{ {', '.join(f'{_toml(name)} = {_toml(cell)}' for name, cell in cells.items())} }}`"
+
+
+def _toml(text: str | int) -> str:
+    return (
+        str(text) if re.fullmatch(r"0|[1-9][0-9]{0,17}", str(text)) else json.dumps(text, ensure_ascii=False)
+    )
 
 
 def _restarts(times: Array) -> Array:
@@ -96,18 +99,8 @@ def _tells_apart(name: str, groups: Array, times: Array | None, values: Array) -
     if _PHONE.fullmatch(name):
         return True
     count, rows, is_label = groups.max() + 1, len(groups), bool(_LABEL.fullmatch(name))
-    if times is not None:
-        pairs = np.unique(times * count + groups)
-        groups_at = np.bincount(pairs // count)  # at each time
-        is_shared = (groups_at > 1).sum() > 1 and (groups_at[times] > 1).mean() > 0.5
-        # Any measurement differs between two rows of one second, but it takes more values than they are.
-        are_few = count <= 1.5 * groups_at.max()
-        is_always_there = np.bincount(pairs % count).max() >= max(5.0, 0.9 * len(groups_at))
-        if is_shared and (is_label or (len(pairs) >= 0.95 * rows and (are_few or is_always_there))):
-            return True
-        restarts = _restarts(times)
-        if len(restarts) and np.array_equal(restarts, np.flatnonzero(np.diff(groups)) + 1):
-            return True
+    if times is not None and (_share_times(groups, times, is_label) or _are_stacked(groups, times)):
+        return True
     in_turn = rows >= 3 * count and (groups[count:] == groups[:-count]).mean() > 0.9
     if (groups[1:] != groups[:-1]).mean() <= 0.5 or not (is_label or in_turn):
         return False
@@ -116,6 +109,22 @@ def _tells_apart(name: str, groups: Array, times: Array | None, values: Array) -
     order = np.argsort(groups, kind="stable")
     steps = np.abs(np.diff(values[order]))[np.diff(groups[order]) == 0]
     return len(steps) > 1 and bool(steps.mean() < np.abs(np.diff(values)).mean() / 3.0)
+
+
+def _share_times(groups: Array, times: Array, is_label: bool) -> bool:
+    count = groups.max() + 1
+    pairs = np.unique(times * count + groups)
+    groups_at = np.bincount(pairs // count)  # at each time
+    is_shared = (groups_at > 1).sum() > 1 and (groups_at[times] > 1).mean() > 0.5
+    # Any measurement differs between two rows of one second, but it takes more values than they are.
+    are_few = count <= 1.5 * groups_at.max()
+    is_always_there = np.bincount(pairs % count).max() >= max(5.0, 0.9 * len(groups_at))
+    return is_shared and (is_label or (len(pairs) >= 0.95 * len(groups) and (are_few or is_always_there)))
+
+
+def _are_stacked(groups: Array, times: Array) -> bool:
+    restarts = _restarts(times)
+    return len(restarts) > 0 and np.array_equal(restarts, np.flatnonzero(np.diff(groups)) + 1)
 
 
 def _takes_turns(times: Array, values: Array) -> bool:

@@ -45,18 +45,26 @@ def doubt_about(values: Array, name: str, quantity: Quantity | None, unit: str |
         if (values < 0.0).any():
             return _about(values, values < 0.0, "is negative, which a load cannot be.", is_certain=True)
         return _stray_marks(values) or _lone_peak(values) or _recurring(values, in_db=False)
-    is_named_snr = bool(_SNR_NAME.search(name))
-    is_named_power = bool(_POWER_NAME.search(name)) and not is_named_snr
-    if not (quantity or unit or is_named_snr or (is_named_power and np.median(values) < 0.0)):
+    is_power = _POWER_NAME.search(name) and np.median(values) < 0.0
+    if not (quantity or unit or _SNR_NAME.search(name) or is_power):
         return _stray_marks(values) or _recurring(values, in_db=True)
     doubt = _as_ratio(values, name) if unit == "linear" else _as_decibels(values, name, unit)
     if doubt and doubt.is_certain:
         return doubt
-    if is_named_power:
+    return _by_name(name) or doubt or _recurring(values, in_db=unit != "linear")
+
+
+def _by_name(name: str) -> Doubt | None:
+    if _SNR_NAME.search(name):
+        return None
+    if _POWER_NAME.search(name):
         return Doubt("looks like a power in dBm by its name, not an SNR. Choose the SNR or SINR column.")
-    if not is_named_snr and (other := _OTHER_NAME.search(name)):
-        return Doubt(f"holds {other[0]!r} by its name, not an SNR. Choose the SNR or SINR column.")
-    return doubt or _recurring(values, in_db=unit != "linear")
+    other = _OTHER_NAME.search(name)
+    return (
+        Doubt(f"holds {other[0]!r} by its name, not an SNR. Choose the SNR or SINR column.")
+        if other
+        else None
+    )
 
 
 def _about(values: Array, which: Array, text: str, is_certain: bool = False) -> Doubt:
@@ -100,11 +108,11 @@ def _recurring(values: Array, in_db: bool) -> Doubt | None:
         low, middle, high = np.percentile(rest, [25, 50, 75])
         held = np.percentile(np.diff(np.flatnonzero(np.diff(rest))), 90)  # the rows that one sample may fill
         near = (np.abs(rest - own[0]) < max(least_db, (high - low) / 2.0)).sum()
-        is_far = len(own) >= 2 * (held + near) and abs(own[0] - middle) > max(least_db, high - low)
+        is_far = len(own) >= max(3, 2 * (held + near)) and abs(own[0] - middle) > max(least_db, high - low)
         is_spike = is_fine and value == 0.0 and len(own) >= 10 * counts[distinct != value].max()
         if is_far or is_spike:
             usual = np.median(kept[kept != value])
-            text = f"recurs in {len(own):,} of {len(values):,} rows, unlike the rest, which lie around {usual:g}."
+            text = f"recurs in {len(own):,} of {len(values):,} rows, while others lie around {usual:g}."
             return _about(values, values == value, text)
     return None
 
@@ -149,14 +157,18 @@ def _as_decibels(snr_db: Array, name: str, unit: str | None) -> Doubt | None:
         if is_apart or marks.all():
             hint = as_ratios if snr_db.min() >= 0.0 else ""
             return _about(snr_db, rare, f"is far from any usual SNR in dB.{hint}")
+    return _as_power(snr_db) if unit else _other_unit(snr_db, name.split(), may_be_ratios)
+
+
+def _other_unit(snr_db: Array, name: list[str], may_be_ratios: bool) -> Doubt | None:
     top = snr_db.max()
     is_skewed = top >= _RARE_DB or top > max(60.0, 5.0 * np.median(snr_db)) or 0.0 < top < 0.01
-    if may_be_ratios and "db" not in name.split() and (is_skewed or {"lin", "linear"} & set(name.split())):
+    if may_be_ratios and "db" not in name and (is_skewed or {"lin", "linear"} & set(name)):
         return Doubt(
             f"looks like power ratios, from {snr_db.min():g} to {top:g}, but is read as dB. "
             'Set `unit = "linear"` to convert it, or `unit = "db"` if it is in dB.'
         )
-    if unit is None and snr_db.min() < 0.0 and top >= _RARE_DB and not _as_power(snr_db):
+    if snr_db.min() < 0.0 and top >= _RARE_DB and not _as_power(snr_db):
         return Doubt(
             f"reaches {top:g}, far above any usual SNR in dB. If the logger counts tenths of a dB, divide "
             'the column by 10. Set `unit = "db"` if it is in dB.'

@@ -3,19 +3,21 @@
 import os
 import warnings
 from collections.abc import Mapping, Sequence
-from numbers import Integral
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from wnv_env.arguments import plain, whole
 from wnv_env.errors import InputError
-from wnv_env.series.cells import listing, positions, shown
-from wnv_env.series.columns import Column
-from wnv_env.series.layouts import MissingColumnError, layout_by_name, layout_by_position
-from wnv_env.series.mixtures import mixture
+from wnv_env.series.cells import fold, listing, positions
+from wnv_env.series.columns import Column, is_vector
+from wnv_env.series.headers import Layout
+from wnv_env.series.mixtures import mixture, where_key
 from wnv_env.series.plausibility import Quantity
 from wnv_env.series.shaping import Origin, SeriesWarning, Shaped, Shaping
+from wnv_env.series.splitting import cells_up_to
 from wnv_env.series.tables import Table
 from wnv_env.series.textfiles import readings
 
@@ -25,10 +27,6 @@ MAX_SERIES_BYTES = 64 * 2**20
 _SAMPLE_CELLS = 300_000  # as many as are searched for signs of several series
 
 Where = Mapping[Any, str | int | float]
-
-
-class _NoMatchError(InputError):
-    """No row passes the `where` filter."""
 
 
 def read_series(
@@ -81,80 +79,77 @@ def read_measured(
     encoding: str | None = None,
 ) -> Shaped:
     """Do what `read_series` does, for a column that is known to hold `quantity`, and return the warnings."""
-    if _is_position(column):
-        column = int(column)
-    elif not isinstance(column, str) or not column.strip():
+    name, where = whole(plain(column)), plain(where)
+    _check_keys(name, where, plain(decimal))
+    filters = {whole(key): value for key, value in (where or {}).items()}
+    text, hint = _decode(path, encoding, [name, *filters, *filters.values()])
+    try:
+        with cells_up_to(MAX_SERIES_BYTES):
+            layout = Layout(os.fspath(path), text)
+            table = Table(layout, layout.header(name, decimal, shaping.is_gap))
+            cells, rows = _select(table, name, filters, decimal, shaping)
+            if table.names[table.index(name)] == "vecvalue" or cells.holds_vectors():  # OMNeT++'s name
+                return _from_cell(table, cells, rows, quantity)
+            return _from_rows(table, cells, rows, quantity)
+    except InputError as error:
+        raise InputError(f"{error}{hint}") from None
+
+
+def _decode(path: str | os.PathLike[str], encoding: str | None, sought: list[Any]) -> tuple[str, str]:
+    """Return the file's text in the code page that shows most of what is sought, and a hint for errors."""
+    words = [fold(str(word)) for word in sought if not str(word).isascii()]  # code pages agree on ASCII
+    best, most, tried = "", -1, 0
+    for text in readings(path, MAX_SERIES_BYTES, encoding):
+        found, tried = sum(word in text or word in fold(text) for word in words), tried + 1
+        if found == len(words):
+            return text, ""
+        if found > most:
+            best, most = text, found
+    return best, ' If letters look wrong, set the encoding, such as encoding="cp1251".' * (tried > 1)
+
+
+def _check_keys(column: Any, where: Any, decimal: Any) -> None:
+    def is_column(name: Any) -> bool:
+        return isinstance(name, str) or (type(whole(name)) is int and name >= 1)
+
+    if not is_column(column) or not str(column).strip():
         raise InputError(f"column must be a name in the header or a position from 1, not {column!r}.")
     if decimal not in (None, ".", ","):
         raise InputError(f'decimal must be "." or ",", not {decimal!r}.')
-    if where is not None and not (
-        isinstance(where, Mapping) and all(isinstance(name, str) or _is_position(name) for name in where)
-    ):
+    if where is not None and not (isinstance(where, Mapping) and all(map(is_column, where))):
         raise InputError(f'where must map columns to values, like {{"square_id": 4259}}, not {where!r}.')
-    filters, source = dict(where or {}), os.fspath(path)
-    failures: list[InputError] = []
-    for text in readings(path, MAX_SERIES_BYTES, encoding):
-        try:
-            if isinstance(column, str):
-                layout = layout_by_name(source, text, column)
-            else:
-                layout = layout_by_position(source, text, column - 1, decimal, shaping.is_gap)
-            cells, rows = _select(Table(source, text, layout), column, filters, decimal, shaping)
-        except (MissingColumnError, _NoMatchError) as error:
-            failures.append(error.with_traceback(None))
-            if f"{column}{filters}".isascii():  # code pages agree on ASCII, so no other would do better
-                break
-        else:
-            return _shape(cells, rows, quantity)
-    failure = next((error for error in failures if isinstance(error, _NoMatchError)), failures[0])
-    hint = ' If letters look wrong, set the encoding, such as encoding="cp1251".' if len(failures) > 1 else ""
-    raise InputError(f"{failure}{hint}")
 
 
-def _is_position(column: Any) -> bool:
-    return isinstance(column, Integral) and not isinstance(column, bool) and int(column) >= 1
+def _key(key: Any, names: list[str]) -> str | int:
+    """The keys of a TOML table are text, so digits that name no column are a position."""
+    return key if isinstance(key, str) and (not key.isdecimal() or positions(names, key)) else int(key)
 
 
 def _select(
     table: Table, name: str | int, where: Where, decimal: str | None, shaping: Shaping
 ) -> tuple[Column, Sequence[int]]:
     """Return the column called `name`, and those of its rows that pass `where`."""
-    names = [name]
-    for other in where:  # the keys of a TOML table are text, so digits that name no column are a position
-        is_name = isinstance(other, str) and (not other.isdecimal() or positions(table.names, other))
-        names.append(other if is_name else int(other))
-    lines, cells = table.columns([table.index(name) for name in names])
-    if decimal != "." and (whole_name := table.name_as_one_column()):
-        raise InputError(
-            f"{table.source}, line {table.header_line}: {shown(whole_name)} is ambiguous. For one column "
-            'with decimal commas, give that whole name. For two columns of whole numbers, set decimal=".".'
-        )
-    column = Column(table, name, lines, cells[0], decimal, shaping)
-    keys = [
-        Column(table, key, lines, own, decimal, Shaping())
-        for key, own in zip(names[1:], cells[1:], strict=True)
-    ]
+    keys = [_key(key, table.names) for key in where]
+    lines, (cells, *key_cells) = table.columns([table.index(key) for key in (name, *keys)])
+    column = Column(table.source, table.delimiter, name, lines, cells, decimal, shaping)
     rows: Sequence[int] = range(len(lines))
     conditions = []
-    for key, value in zip(keys, where.values(), strict=True):
-        conditions.append(f"{key.name} = {value!r}")
-        equal = key.equal_to(value)
-        kept = [row for row in rows if key.cells[row] in equal]
-        if not kept:
-            present = list(dict.fromkeys(key.cells[row] for row in rows))
+    for key, own, value in zip(keys, key_cells, where.values(), strict=True):
+        conditions.append(f"{key} = {value!r}")
+        equal = replace(column, name=key, cells=own, shaping=Shaping()).equal_to(value)
+        if not (kept := [row for row in rows if own[row] in equal]):
             among = " in the rows that meet the earlier conditions" if len(conditions) > 1 else ""
-            raise _NoMatchError(
-                f"{table.source} has no row with {' and '.join(conditions)}. "
-                f"The values of {key.name!r}{among} are {listing(present, 12)}."
+            raise InputError(
+                f"{table.source} has no row with {' and '.join(conditions)}. The values of {key!r}{among} "
+                f"are {listing(list(dict.fromkeys(own[row] for row in rows)), 12)}."
             )
         rows = kept
     return column, rows
 
 
-def _shape(column: Column, rows: Sequence[int], quantity: Quantity | None) -> Shaped:
+def _from_rows(table: Table, column: Column, rows: Sequence[int], quantity: Quantity | None) -> Shaped:
     """Return the series in `rows`, with a warning if they seem to be those of several."""
-    table, index = column.table, column.table.index(column.name)
-    place = f"{table.source}: column {column.name!r}"
+    index, place = table.index(column.name), f"{table.source}: column {column.name!r}"
     origin = Origin(place, table.names[index], "line", lambda row: column.lines[rows[row]])
     shaped = column.shaping.apply(column.numbers(rows), origin, quantity)
     if len(table.names) > 1:
@@ -162,3 +157,22 @@ def _shape(column: Column, rows: Sequence[int], quantity: Quantity | None) -> Sh
         if sign := mixture(table.names, table.sample(lines), index, shaped.values[: len(lines)]):
             shaped.warnings.append(SeriesWarning(f"{place} {sign}"))
     return shaped
+
+
+def _from_cell(table: Table, column: Column, rows: Sequence[int], quantity: Quantity | None) -> Shaped:
+    """Return the series in the one filled cell among `rows`."""
+    index, place = table.index(column.name), f"{table.source}: column {column.name!r}"
+    filled = [row for row in rows if not column.shaping.is_gap(column.cells[row])] or rows[:1]
+    if len(filled) > 1:
+        choice = {
+            table.names[key] or key + 1: cells[0]
+            for key, cells in enumerate(table.sample([column.lines[row] for row in filled]))
+            if key != index and len(set(cells)) > 1 and not any(map(is_vector, cells))
+        }
+        raise InputError(
+            f"{place} holds a whole series in each of {len(filled):,} rows. "
+            + (f"Choose one with `where`, such as {where_key(choice)}." if choice else "Keep only one.")
+        )
+    vector = column.vector(filled[0])
+    origin = Origin(f"{place}, line {vector.lines[0]}", table.names[index], "entry", lambda entry: entry + 1)
+    return column.shaping.apply(vector.numbers(range(len(vector.cells))), origin, quantity)

@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Set
 from dataclasses import dataclass
 from functools import cached_property
 from numbers import Real
@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from wnv_env import limits
+from wnv_env.arguments import plain
 from wnv_env.arrays import Array
 from wnv_env.errors import InputError
 from wnv_env.series.cells import is_gap, spelled
@@ -73,13 +74,13 @@ class Shaping:
             raise InputError(
                 f'`unit` must be "db", or "linear" for an SNR that is a power ratio, not {unit!r}.'
             )
-        many = list | tuple | set | np.ndarray
-        listed = tuple(missing) if isinstance(missing, many) else () if missing is None else (missing,)
+        missing, rows = plain(missing), plain(rows)
+        listed = tuple(missing) if isinstance(missing, list | Set) else () if missing is None else (missing,)
         if not all(isinstance(value, str) or _is_number(value) for value in listed):
             raise InputError(
                 f'`missing` must list numbers and words, like [255, "no signal"], not {missing!r}.'
             )
-        ends = (0.0, 1.0) if rows is None else tuple(rows) if isinstance(rows, many) else ()
+        ends = (0.0, 1.0) if rows is None else tuple(rows) if isinstance(rows, list) else ()
         if len(ends) != 2 or not all(map(_is_number, ends)) or not 0.0 <= ends[0] < ends[1] <= 1.0:
             raise InputError(
                 f"`rows` must be two rising fractions from 0 to 1, like [0.0, 0.8] for the first 80%, "
@@ -121,23 +122,31 @@ class Shaping:
                 f"{origin.place}: `rows = {list(self.rows)}` leaves {left}. Choose another part."
             )
         sources = np.maximum.accumulate(np.where(gaps, 0, np.arange(len(gaps))))[start:stop]
-        values, warnings = numbers[sources], list[SeriesWarning]()
-        measured = np.unique(sources)  # a value that fills gaps does not recur
-        if doubt := doubt_about(numbers[measured], origin.name, quantity, self.unit):
-            message = f"{origin.place} {doubt.text}"
-            if doubt.row is not None:
-                where = f"{origin.step} {origin.number(int(measured[doubt.row]))}"
-                message = f"{origin.place}, {where}: {_written(numbers[measured[doubt.row]])} {doubt.text}"
-            if doubt.marks:
-                message += f" If it stands for no value, set {missing_key([*self.missing, *doubt.marks])}."
-            if doubt.is_certain and strict:
-                raise InputError(message)
-            warnings.append(SeriesWarning(message))
+        values = numbers[sources]
+        warnings = self._judge(numbers, np.unique(sources), origin, quantity, strict)
         if gaps[start if start > dropped else 0 : stop].any():
             warnings.append(GapWarning(_about_gaps(gaps, slice(start, stop), origin)))
         if self.unit == "linear":
             values = 10.0 * np.log10(np.maximum(values, 10.0 ** (-limits.MAX_SNR_DB / 10.0)))
         return Shaped(values, slice(start, stop), warnings)
+
+    def _judge(
+        self, numbers: Array, rows: Array, origin: Origin, quantity: Quantity | None, strict: bool
+    ) -> list[SeriesWarning]:
+        """Return a warning if the numbers in `rows` look wrong, or raise it if they are."""
+        if not (doubt := doubt_about(numbers[rows], origin.name, quantity, self.unit)):
+            return []
+        message = f"{origin.place} {doubt.text}"
+        if doubt.row is not None:
+            row = int(rows[doubt.row])
+            message = (
+                f"{origin.place}, {origin.step} {origin.number(row)}: {_written(numbers[row])} {doubt.text}"
+            )
+        if doubt.marks:
+            message += f" If it stands for no value, set {missing_key([*self.missing, *doubt.marks])}."
+        if doubt.is_certain and strict:
+            raise InputError(message)
+        return [SeriesWarning(message)]
 
 
 def _about_gaps(gaps: Array, part: slice, origin: Origin) -> str:

@@ -42,11 +42,17 @@ def advice(message, key):
         "a,10:00:01,8.5\na,10:00:02,9.25\n",
         "cell,t,level\n4,10,8.5\n4,20,9.25\n",
         "cell,t,level\n-,[s],[dB]\n4,10,8.5\n4,20,9.25\n",
+        "4,10,8.5,\n4,20,9.25,\nLog closed\n",
         "# run 7\n4 10 8.5\n4 20 9.25\n#eof\n",
     ],
 )
 def test_a_position_needs_no_header_and_skips_one(save, text):
     assert read_series(save(text), 3).tolist() == [8.5, 9.25]
+
+
+def test_a_gap_near_the_top_is_not_taken_for_a_header(save):
+    with pytest.warns(GapWarning):
+        assert read_series(save("8.5,\n-,\n9.25,\n"), 1).tolist() == [8.5, 8.5, 9.25]
 
 
 def test_a_filter_may_name_a_position(save):
@@ -279,3 +285,103 @@ def test_an_snr_in_tenths_of_a_db_gets_a_warning(save):
     with pytest.warns(SeriesWarning, match="tenths of a dB") as caught:
         read_series(path, "RSSNR")
     assert read_series(path, "RSSNR", **advice(caught[0].message, "unit")).max() == 140.0
+
+
+# One value that stands for no sample
+
+
+def with_mark(values, mark, every=3):
+    return [mark if row % every == 1 else value for row, value in enumerate(values)]
+
+
+@pytest.mark.parametrize("name", ["ul_sinr", "level"])
+@pytest.mark.parametrize(
+    ("values", "mark"),
+    [
+        ([23.1, 19.4, 24.8, 20.3, 18.6, 22.7, 17.9, 21.0, 20.6], 0),
+        ([snr + 15.0 for snr in WALK], 0),
+        (WALK, -23),
+        (WALK, 63.5),
+        ([round(snr) + 20 for snr in WALK], -20),
+        (np.random.default_rng(1).normal(3.0, 6.0, 300).round(3).tolist(), 0),
+    ],
+    ids=["short", "zero", "floor", "ceiling", "whole dB", "zero amid the values"],
+)
+def test_a_value_that_recurs_far_from_the_rest_gets_a_warning_that_names_missing(save, name, values, mark):
+    path = save(log(with_mark(values, mark), name))
+    with pytest.warns(SeriesWarning, match=f"line 3: {mark} recurs in {len(values) // 3} of") as caught:
+        read_series(path, name)
+    with pytest.warns(GapWarning):
+        mended = read_series(path, name, **advice(caught[0].message, "missing"))
+    assert mended.tolist() == [values[row - (row % 3 == 1)] for row in range(len(values))]
+
+
+@pytest.mark.parametrize("step_db", [1.0, 0.5, 0.1])
+@pytest.mark.parametrize("held", [1, 4])
+def test_honest_logs_that_pass_through_zero_stay_quiet(save, step_db, held):
+    rng = np.random.default_rng(2)
+    for mean_db in (0.0, 5.0, 12.0):
+        values = (np.round(rng.normal(mean_db, 6.0, 200) / step_db) * step_db).round(1).repeat(held)
+        assert read_series(save(log(values)), "snr").tolist() == values.tolist()
+
+
+# Blank cells that the header and the rows do not share
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "dir\tt\tsnr\tbad\nDL\t1\t8.5\t\t0\nDL\t2\t9.25\t\t1\n",
+        "dir\tt\tsnr\tbad\nDL\t1\t\t8.5\t0\nDL\t2\t\t9.25\t1\n",
+        "dir\tt\tsnr\tbad\nDL\t\t1\t\t8.5\t\t0\t\nDL\t\t2\t\t9.25\t\t1\t\n",
+        "dir\tt\tsnr\tbad\nDL\t1\t\t8.5\t0\nUL\t2\t9.25\t1\n",
+        "dir\t\tt\tsnr\tbad\nDL\t1\t8.5\t0\nDL\t2\t9.25\t1\n",
+        "dir;t;snr\n;DL;1;8,5\n;DL;2;9,25\n",
+    ],
+    ids=["after", "before", "everywhere", "in some rows", "in the header", "first"],
+)
+def test_spare_blank_cells_are_left_out(save, text):
+    assert read_series(save(text), "snr").tolist() == [8.5, 9.25]
+
+
+@pytest.mark.parametrize(
+    "text", ["t\tsnr\tbad\n1\t\t8.5\t0\n2\t9.25\t\t1\n", "t\tsnr\tx\tbad\n1\t\t8.5\t\t0\n2\t\t9.25\t\t1\n"]
+)
+def test_blank_cells_of_which_either_may_be_the_spare_one_are_refused(save, text):
+    with pytest.raises(InputError, match=r"line 2: . cell.* where the header on line 1 names"):
+        read_series(save(text), "snr")
+
+
+# A whole series in one cell
+
+
+def vectors(*cells, name="vecvalue"):
+    rows = [("vector", f"ue[{index}]", f'"{cell}"') for index, cell in enumerate(cells)]
+    return table(f"type,module,{name}", [("attr", "ue[0]", ""), *rows])
+
+
+@pytest.mark.parametrize("name", ["vecvalue", "snr"])
+@pytest.mark.parametrize("cell", ["8.5 -2 11.25", "8.5;-2;11.25", "[8.5, -2, 11.25]", "8,5 -2 11,25"])
+def test_a_series_in_one_cell_is_read_once_its_row_is_chosen(save, cell, name):
+    path = save(vectors(cell, "1 2.5", name=name))
+    with pytest.raises(InputError, match="a whole series in each of 2 rows") as caught:
+        read_series(path, name)
+    assert advice(caught.value, "where") == {"where": {"module": "ue[0]"}}
+    assert read_series(path, name, where={"module": "ue[0]"}).tolist() == [8.5, -2, 11.25]
+
+
+def test_a_series_in_one_cell_may_be_long_and_takes_the_other_keys(save):
+    path = save(vectors("10 nan 1000 100 " * 10_000))
+    with pytest.warns(GapWarning, match="entry 2"):
+        series = read_series(path, "vecvalue", unit="linear", rows=[0.0, 0.5])
+    assert series.tolist() == [10, 10, 30, 20] * 5_000
+
+
+def test_entries_of_three_digits_are_not_taken_for_thousands(save):
+    assert read_series(save(vectors("12 345 678")), "vecvalue").tolist() == [12, 345, 678]
+
+
+def test_several_numbers_in_one_of_many_cells_are_not_called_missing(save):
+    with pytest.raises(InputError, match=r"line 3: '4 5.5'.*several") as caught:
+        read_series(save(log([3, "4 5.5", 6])), "snr")
+    assert "missing" not in str(caught.value)

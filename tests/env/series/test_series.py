@@ -97,6 +97,7 @@ LAYOUTS = {
     "empty rows": "\nt,SNR\n\n1,5.5\n,\n  \n2,-3\n3,12.25\n,\n",
     "quoted": '"t, s","SNR"\n"a\nb ""c""","5,5"\n"2", "-3"\n3,"12,25"\n',
     "commas in other names": "t, s;SNR;v, km/h\n0,5;5,5;1,5\n1,5;-3;1,5\n2,5;12,25;1,5\n",
+    "names and spaces": "site, SNR\nDock, 5.5\nPier, -3\nDock, 12.25\n",
     "trailing delimiters": "t,SNR\n1,5.5,\n2,-3,\n3,12.25,\n",
     "optional remarks": "t,SNR,note\n1,5.5\n2,-3,tunnel\n3,12.25\n",
     "joined files": "t,SNR\n1,5.5\n\ufefft,SNR\n2,-3\n3,12.25\n",
