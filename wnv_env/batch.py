@@ -3,7 +3,6 @@
 import os
 import warnings
 from collections.abc import Mapping
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ from gymnasium.spaces import Box
 from numpy.typing import ArrayLike
 
 from wnv_env import limits
+from wnv_env.arguments import plain, whole
 from wnv_env.arrays import Array, State
 from wnv_env.errors import InputError, suggest
 from wnv_env.market import Market
@@ -22,10 +22,10 @@ from wnv_env.scenario import Scenario
 
 def whole_number(name: str, value: Any, low: int, high: int) -> int:
     """Return `value` if it is a whole number in range, or raise an error that names it."""
-    if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
+    if type(number := whole(plain(value))) is not int or not low <= number <= high:
         most = f"{high:,}" if high < 10**15 else f"about {high:.0e}"
-        raise InputError(f"`{name}` must be a whole number from {low:,} to {most}, but is {value!r}.")
-    return int(value)
+        raise InputError(f"`{name}` must be a whole number from {low:,} to {most}, but is {value!r:.60}.")
+    return number
 
 
 def batch_size(num_envs: Any, scenario: Scenario) -> int:

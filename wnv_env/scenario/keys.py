@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from wnv_env import limits
+from wnv_env.arguments import whole
 from wnv_env.arrays import Array
 from wnv_env.scenario.measured import Measured
 from wnv_env.scenario.values import (
@@ -95,7 +96,7 @@ class Dynamics(Table):
 
 def counted_operators(keys: dict[str, Any]) -> dict[str, Any]:
     """Return a scenario's keys with `operators` repeated or cut to `num_operators`, if both are valid."""
-    count, listed = keys.get("num_operators"), keys.get("operators")
+    count, listed = whole(keys.get("num_operators")), keys.get("operators")
     if type(count) is not int or not 1 <= count <= limits.MAX_OPERATORS or not isinstance(listed, list):
         return keys
     return keys | {"operators": [*listed[:count], *map(deepcopy, islice(cycle(listed), len(listed), count))]}

@@ -1,11 +1,13 @@
 """The types of the values in a scenario."""
 
-from typing import Annotated, Any, TypeAlias
+from functools import cache
+from typing import Annotated, Any, TypeAlias, get_args
 
 import numpy as np
-from pydantic import AfterValidator, BaseModel, ConfigDict, Discriminator, Field, Tag
+from pydantic import AfterValidator, BaseModel, ConfigDict, Discriminator, Field, Tag, model_validator
 
 from wnv_env import limits
+from wnv_env.arguments import whole
 from wnv_env.arrays import Array
 
 ONE, MANY = "<one>", "<many>"  # tags of the two forms of a key, left out of error messages
@@ -15,6 +17,28 @@ class Table(BaseModel):
     """A table of a scenario: immutable, with no unknown keys, no NaN and no conversion from text."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False, defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _take_whole_numbers(cls, keys: Any) -> Any:
+        if not isinstance(keys, dict):
+            return keys
+        return keys | {key: _wholes(keys[key]) for key in keys.keys() & _counts(cls)}
+
+
+@cache
+def _counts(table: type[Table]) -> set[str]:
+    """Return the keys that hold whole numbers. Other tools write those as `20.0` or `2e4` too."""
+
+    def kinds(annotation: Any) -> list[Any]:
+        return [annotation, *(kind for inner in get_args(annotation) for kind in kinds(inner))]
+
+    found = {key: kinds(field.annotation) for key, field in table.model_fields.items()}
+    return {key for key, own in found.items() if int in own and float not in own}
+
+
+def _wholes(value: Any) -> Any:
+    return [_wholes(item) for item in value] if isinstance(value, list) else whole(value)
 
 
 def _check_range(ends: list[float]) -> list[float]:

@@ -3,6 +3,8 @@
 import os
 import re
 import tomllib
+import unicodedata
+from collections.abc import Mapping
 from difflib import get_close_matches
 from itertools import islice
 from pathlib import Path
@@ -11,6 +13,7 @@ from typing import Any, TypeAlias, get_args
 from pydantic import BaseModel, ValidationError
 
 from wnv_env import limits, registry
+from wnv_env.arguments import plain
 from wnv_env.batch import batch_size
 from wnv_env.errors import InputError, suggest
 from wnv_env.market import Market
@@ -20,9 +23,10 @@ from wnv_env.series.textfiles import readings
 from wnv_env.tasks.measurements import anchor_files, read_measurements
 from wnv_env.tasks.overrides import override
 
-Task: TypeAlias = str | os.PathLike[str] | Scenario
+Task: TypeAlias = str | os.PathLike[str] | Scenario | Mapping[str, Any]
 
 _MAX_REPORTED = 5
+_QUOTED = re.compile(r"'(?:true|false|[-+]?\d[\d_]*(?:\.\d+)?(?:[eE][-+]?\d+)?)'")
 _SEATS_ONLY = 'It belongs to a Gymnasium seat, such as gymnasium.make("wnv/KellyMvno-v0")'
 _MADE_ONLY = "It is an option of the PettingZoo, Gymnasium and SB3 environments, as you make one."
 _ELSEWHERE = {  # arguments of other calls, which get here as overrides
@@ -32,6 +36,8 @@ _ELSEWHERE = {  # arguments of other calls, which get here as overrides
     "scenario": "Give the task as the first argument, or as `task` to a PettingZoo id.",
     "agent": f"{_SEATS_ONLY}.",
     "others": f"{_SEATS_ONLY}, and to make_vec_env.",
+    "threads": "It belongs to batch_env and the vector environments. All else runs on one thread.",
+    "num_envs": "It belongs to batch_env and gymnasium.make_vec.",
     "pad": "It belongs to wnv_env.parallel_env and wnv_env.env.",
     **dict.fromkeys(("metrics", "reward", "bins"), _MADE_ONLY),
 }
@@ -41,7 +47,8 @@ def load_scenario(task: Task, /, **overrides: Any) -> Scenario:
     """Return the validated scenario of a task.
 
     Args:
-        task: `"kelly/classic"`, `"kelly"` (its default preset), the path of a TOML file, or a scenario.
+        task: `"kelly/classic"`, `"kelly"` (its default preset), the path of a TOML file, a mapping with the
+            keys of such a file, or a scenario.
         **overrides: Scenario keys to replace. A dotted key reaches into tables: `"operators.0.users"` sets
             one operator's key, and `"operators.users"` every operator's.
 
@@ -57,8 +64,11 @@ def load_scenario(task: Task, /, **overrides: Any) -> Scenario:
         )
     elif isinstance(task, str | os.PathLike):
         source, keys = os.fspath(task), _read(task)
+    elif isinstance(task, Mapping):
+        source = "the task"
+        keys = _on_base({str(key): plain(value) for key, value in task.items()}, source)
     else:
-        raise InputError(f"A task is a name, a path or a scenario, not {type(task).__name__}.")
+        raise InputError(f"A task is a name, a path, a mapping or a scenario, not {type(task).__name__}.")
     try:
         if "base" in overrides:
             raise InputError("base: only a scenario file can have this key. Give the preset as the task.")
@@ -77,6 +87,8 @@ def load_market(task: Task, num_envs: int = 1, /, **overrides: Any) -> Market:
     """
     if (max_cycles := overrides.pop("max_cycles", None)) is not None:
         overrides["rounds"] = max_cycles
+    if plain(overrides.get("threads")) == 1:  # which one configuration may give to every kind of environment
+        del overrides["threads"]
     scenario = load_scenario(task, **overrides)
     batch_size(num_envs, scenario)
     return registry.market_type(scenario.market)(scenario)
@@ -126,22 +138,46 @@ def _read(task: str | os.PathLike[str]) -> dict[str, Any]:
     if isinstance(task, str) and not path.suffix and not os.path.isfile(path):
         names = [*registry.market_names(), *registry.list_tasks()]
         raise InputError(f"{task!r} is neither a task nor a scenario file. {suggest(task, names)}")
+    keys = _on_base(_parse(path), path)
+    anchor_files(keys, path.parent)
+    return keys
+
+
+def _parse(path: Path) -> dict[str, Any]:
     text = _text(path)
     try:
         keys = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{path}: not valid TOML: {error}") from None
-    try:
-        if "base" in keys:
-            name = str(keys.pop("base"))
-            if registry.preset_path(name) is None:
-                raise InputError(f"base: no task {name!r}. {suggest(name, registry.list_tasks())}")
-            changes, keys = keys, _read(name) | {"description": ""}
-            override(keys, changes)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    anchor_files(keys, path.parent)
+        raise InputError(f"{path}: not valid TOML: {error}{_culprit(text, str(error))}") from None
+    if not keys:
+        raise InputError(f'{path} is empty. Set the key `market`, or start from a preset: base = "kelly".')
     return keys
+
+
+def _culprit(text: str, message: str) -> str:
+    """Quote the line of a TOML error, and name what a web page or a word processor may have left there."""
+    if not (place := re.search(r"line (\d+), column (\d+)", message)):
+        return ""
+    line = text.split("\n")[int(place[1]) - 1]
+    if line.startswith("```"):
+        return ". Remove the lines of backticks, which are Markdown's."
+    sign = line[int(place[2]) - 1 :][:1]
+    name = unicodedata.name(sign, "unknown sign").lower() if not sign.isascii() else ""
+    return f", in {line!r:.80}." + (f" Replace the {name} with a plain ASCII character." if name else "")
+
+
+def _on_base(keys: dict[str, Any], source: str | Path) -> dict[str, Any]:
+    """Return these keys on top of those of the preset that `base` names, if any."""
+    if "base" not in keys:
+        return keys
+    name = str(keys.pop("base"))
+    try:
+        if registry.preset_path(name) is None:
+            raise InputError(f"base: no task {name!r}. {suggest(name, registry.list_tasks())}")
+        override(based := _read(name) | {"description": ""}, keys)
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+    return based
 
 
 def table_in(annotation: Any) -> Any:
@@ -169,4 +205,6 @@ def _explain(model: Any, fault: Any) -> str:
         return f"{key + ': ' if key else ''}{cause}{'' if cause.endswith(('.', '?')) else '.'}"
     problem = "should be a table" if fault["type"] == "model_type" else fault["msg"].removeprefix("Input ")
     shown = repr(fault["input"])
+    if fault["type"] in ("int_type", "float_type", "bool_type") and _QUOTED.fullmatch(shown):
+        return f"{key}: {problem}, but is the text {shown}. Write it without quotes."
     return f"{key}: {problem}" + (f", but is {shown}." if len(shown) < 60 else ".")

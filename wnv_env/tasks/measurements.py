@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from wnv_env.arguments import whole
 from wnv_env.errors import InputError, suggest
 from wnv_env.scenario import Series
 from wnv_env.scenario.measured import SHAPING_KEYS, SOURCE_KEYS, shape_inline
@@ -88,5 +89,7 @@ def _read(series: dict[str, Any], quantity: Quantity) -> Shaped:
     shaping = Shaping.of(*map(series.get, SHAPING_KEYS))
     shaped = read_measured(file, column, quantity, shaping, where, decimal, encoding)
     if where:
-        series["where"] = {str(key): value for key, value in where.items()}  # as TOML and JSON have them
+        series["where"] = {
+            str(whole(key)): value for key, value in where.items()
+        }  # as TOML and JSON have them
     return shaped

@@ -1,28 +1,12 @@
 """Replace keys of a scenario, before it is validated."""
 
-import os
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-import numpy as np
-from pydantic import BaseModel
-
+from wnv_env.arguments import plain
 from wnv_env.errors import InputError
 from wnv_env.scenario.keys import counted_operators
 from wnv_env.tasks.measurements import forget_outdated, is_series
-
-
-def _plain(value: Any) -> Any:
-    """Return a copy of `value` made of the types that TOML has."""
-    if isinstance(value, BaseModel):
-        return value.model_dump(exclude_unset=True)
-    if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    if isinstance(value, np.ndarray | np.generic):
-        return value.tolist()
-    return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
 def override(keys: dict[str, Any], overrides: Mapping[str, Any]) -> None:
@@ -61,8 +45,8 @@ def _assign(holder: Any, steps: list[str], value: Any, key: str) -> None:
         for name, item in _dotted(value):  # TOML reads an unquoted `operators.0.users = 3` as tables
             _assign(holder[step], name.split("."), item, f"{key}.{name}")
     elif steps == [key] and isinstance(value, Mapping) and isinstance(holder[step], dict):
-        holder[step] |= _plain(value)  # a top-level table keeps the keys that are not named
+        holder[step] |= plain(value)  # a top-level table keeps the keys that are not named
     else:
-        holder[step] = _plain(value)
+        holder[step] = plain(value)
     if isinstance(holder, dict) and is_series(key.split(".")[: -len(steps)]):
         forget_outdated(holder, step)

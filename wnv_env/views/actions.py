@@ -8,6 +8,7 @@ import numpy as np
 from gymnasium.spaces import Box, Discrete
 
 from wnv_env import limits
+from wnv_env.arguments import plain
 from wnv_env.arrays import Array
 from wnv_env.batch import BatchEnv, as_actions, whole_number
 from wnv_env.errors import InputError, suggest
@@ -64,7 +65,7 @@ Actions: TypeAlias = BoxActions | GridActions
 
 
 def _counts(bins: Any, entries: int, role: str) -> tuple[int, ...]:
-    listed = list(bins) if isinstance(bins, list | tuple) or np.ndim(bins) == 1 else [bins] * entries
+    listed = own if isinstance(own := plain(bins), list) else [bins] * entries
     if len(listed) != entries:
         raise InputError(
             f"`bins` has {len(listed)} counts, but an action of {role} has {entries} entries. "

@@ -6,6 +6,7 @@ from pkgutil import resolve_name
 from typing import Any
 
 from wnv_env import limits
+from wnv_env.arguments import flag
 from wnv_env.batch import BatchEnv, whole_number
 from wnv_env.errors import InputError, suggest
 from wnv_env.rendering import Renderer
@@ -46,11 +47,9 @@ class View:
         self, metrics: bool, reward: str, played: Mapping[str, Sequence[int]], others: Mapping[str, Player]
     ) -> None:
         """Apply the options `metrics` and `reward` to the agents that the caller plays, given by role."""
-        if metrics not in (True, False):
-            raise InputError(f"`metrics` must be True or False, but is {metrics!r:.60}.")
+        self._has_metrics = metrics = flag("metrics", metrics)
         if not isinstance(reward, str) or reward not in _REWARDS:
             raise InputError(f"There is no `reward` {reward!r:.60}. {suggest(str(reward), _REWARDS)}")
-        self._has_metrics = bool(metrics)
         if metrics or reward == "regret":
             self.batch.meter = resolve_name(_METER)(self.batch, played, others, metrics, reward == "regret")
 

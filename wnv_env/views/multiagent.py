@@ -8,6 +8,7 @@ from gymnasium.spaces import Box, Discrete
 from pettingzoo import AECEnv, ParallelEnv
 
 from wnv_env import registry
+from wnv_env.arguments import flag
 from wnv_env.arrays import Array, State
 from wnv_env.batch import BatchEnv
 from wnv_env.errors import InputError, suggest
@@ -33,6 +34,7 @@ class NamedAgents(View):
         reward: str = "payoff",
         bins: Bins = None,
     ) -> None:
+        pad = flag("pad", pad)
         self._open(batch := BatchEnv(market), render_mode)
         self.metadata = RENDER_METADATA | {
             "name": registry.pettingzoo_id(market.name),

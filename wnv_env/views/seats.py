@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from wnv_env import limits, registry
+from wnv_env.arguments import plain
 from wnv_env.arrays import Array
 from wnv_env.batch import BatchEnv, as_actions, whole_number
 from wnv_env.errors import InputError
@@ -25,7 +26,7 @@ class Seats:
         self, batch: BatchEnv, role: str, others: Mapping[str, Player], agent: int | None = None
     ) -> None:
         roles = batch.market.roles
-        if role not in roles:
+        if not isinstance(role, str) or role not in roles:
             raise InputError(f"This scenario has no {role!r} agent. Its roles are: {', '.join(roles)}.")
         count = len(roles[role].agents)
         self.batch, self.role, self.others = batch, role, others
@@ -107,6 +108,8 @@ class SeatView(View):
         """Take the seat of one agent, or with None those of the whole role."""
         self.seats = seats = Seats(batch, role, {}, agent)
         self.form = action_forms(batch, [role], bins)[role]
+        if others is None or isinstance(others, Mapping):  # None is how a configuration says "the default"
+            others = {name: own for name, own in (others or {}).items() if own is not None}
         seats.others = resolve_name(OPPONENTS)(batch.market, others, forms={role: self.form})
         played = range(len(batch.agents[role])) if seats.agent is None else [seats.agent]
         names = [batch.agents[role][index] for index in played]
@@ -140,7 +143,7 @@ def limit_rounds(overrides: dict[str, Any], max_episode_steps: int | None, short
         return
     rounds = whole_number("max_episode_steps", max_episode_steps, 1, limits.MAX_ROUNDS)
     for name in ("rounds", "max_cycles"):
-        if (other := overrides.pop(name, None)) not in (None, rounds):
+        if (other := plain(overrides.pop(name, None))) not in (None, rounds):
             other = whole_number(name, other, 1, limits.MAX_ROUNDS)
             rounds = min(rounds, other) if shortest_wins else rounds
             warnings.warn(
@@ -152,7 +155,7 @@ def limit_rounds(overrides: dict[str, Any], max_episode_steps: int | None, short
 
 
 def open_market(
-    market: str, role: str, scenario: Task, agent: int, num_envs: int, threads: int, **overrides: Any
+    market: str, role: str, scenario: Task, agent: int, num_envs: int, threads: int, /, **overrides: Any
 ) -> BatchEnv:
     """Return the batch that the arguments of a Gymnasium id describe."""
     is_bare_name = isinstance(scenario, str) and "/" not in scenario and "." not in scenario

@@ -5,11 +5,13 @@ from typing import Any
 
 import gymnasium
 
+from wnv_env.arguments import whole
 from wnv_env.arrays import Array
 from wnv_env.rendering import RENDER_METADATA
 from wnv_env.tasks import Task
 from wnv_env.views.actions import Bins
 from wnv_env.views.seats import SeatView, limit_rounds, open_market
+from wnv_env.views.specs import PlainSpec
 
 
 def _time_limit() -> int | None:
@@ -28,7 +30,7 @@ def _time_limit() -> int | None:
     return None if limit == -1 else limit
 
 
-class SeatEnv(SeatView, gymnasium.Env[Array, Any]):
+class SeatEnv(SeatView, PlainSpec, gymnasium.Env[Array, Any]):
     """One agent of a market, with one step for each round. Open it with `gymnasium.make`.
 
     Args:
@@ -67,7 +69,7 @@ class SeatEnv(SeatView, gymnasium.Env[Array, Any]):
 
     def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[Array, dict[str, Any]]:
         """Begin an episode, and play the others' moves up to this agent's first turn."""
-        super().reset(seed=seed)
+        super().reset(seed=whole(seed))
         return self._begin_with(self, seed, options)[0], self._info()
 
     def step(self, action: Any) -> tuple[Array, float, bool, bool, dict[str, Any]]:

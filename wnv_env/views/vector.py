@@ -7,17 +7,19 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
+from wnv_env.arguments import whole
 from wnv_env.arrays import Array
 from wnv_env.errors import InputError
 from wnv_env.rendering import RENDER_METADATA
 from wnv_env.tasks import Task
 from wnv_env.views.actions import Bins
 from wnv_env.views.seats import SeatView, limit_rounds, open_market
+from wnv_env.views.specs import PlainSpec
 
 _USE_SYNC = 'use gymnasium.make_vec(..., vectorization_mode="sync"'
 
 
-class SeatVectorEnv(SeatView, VectorEnv):  # type: ignore[type-arg,misc,unused-ignore]
+class SeatVectorEnv(SeatView, PlainSpec, VectorEnv):  # type: ignore[type-arg,misc,unused-ignore]
     """`num_envs` copies of a `SeatEnv` on one batch. Open it with `gymnasium.make_vec`.
 
     All copies end together, and reset in the next step. `threads` is that of `batch_env`, and
@@ -53,7 +55,7 @@ class SeatVectorEnv(SeatView, VectorEnv):  # type: ignore[type-arg,misc,unused-i
         batch = open_market(market, role, scenario, agent, num_envs, threads, **overrides)
         self._seat(batch, role, others, agent, render_mode, metrics, reward, bins)
         self.renderer.require_all_copies()
-        self.num_envs = num_envs
+        self.num_envs = num_envs = batch.num_envs
         self.single_observation_space = batch.observation_spaces[role]
         self.single_action_space = self.form.space
         self.observation_space = batch_space(self.single_observation_space, num_envs)
@@ -67,7 +69,7 @@ class SeatVectorEnv(SeatView, VectorEnv):  # type: ignore[type-arg,misc,unused-i
             )
         if isinstance(options, Mapping) and not np.all(options.get("reset_mask", True)):
             raise InputError(f"All copies of this vector env reset together. For `reset_mask`, {_USE_SYNC}).")
-        super().reset(seed=seed)
+        super().reset(seed=whole(seed))
         return self._begin_with(self, seed, options), self._infos()
 
     def step(self, actions: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:

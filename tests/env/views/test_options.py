@@ -143,7 +143,7 @@ def test_a_bad_index_names_the_agent_and_changes_nothing(action):
     ("options", "message"),
     [
         ({"bins": 1}, "`bins` must be a whole number from 2"),
-        ({"bins": 4.0}, "`bins` must be a whole number"),
+        ({"bins": 4.5}, "`bins` must be a whole number"),
         ({"bins": 41}, "for inp, which has 4 entries.*fewer bins"),
         ({"bins": [3]}, "inp has 4 entries.*dict by role"),
         ({"bins": {"mvon": 3}}, "Did you mean 'mvno'"),

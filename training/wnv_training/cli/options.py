@@ -1,13 +1,22 @@
 """The options that several subcommands share, and the scenarios and policies that they stand for."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
-from typer import Argument, Option
+from typer import Argument, BadParameter, Option
 
 if TYPE_CHECKING:
     from wnv_env import Scenario
+
+
+def _count(text: str) -> int:
+    with suppress(ValueError):
+        if float(text).is_integer():
+            return int(float(text))
+    raise BadParameter(f"{text!r} is not a whole number, such as 20000 or 2e4.")
+
 
 TASK_HELP = "A preset such as kelly/varied, or a TOML file."
 Task = Annotated[str, Argument(help=TASK_HELP, metavar="TASK")]
@@ -26,7 +35,12 @@ Policy = Annotated[
     ),
 ]
 Seed = Annotated[int, Option(help="Decides all that is random.")]
-Steps = Annotated[int | None, Option(help="Actions to learn from, over all roles. The default suits --algo.")]
+Steps = Annotated[
+    int | None,
+    Option(
+        parser=_count, metavar="N", help="Actions to learn from, over all roles. The default suits --algo."
+    ),
+]
 Json = Annotated[bool, Option("--json", help="Print JSON, one object a line.")]
 
 
