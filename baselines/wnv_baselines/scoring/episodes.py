@@ -34,13 +34,15 @@ class EpisodeLog:
 
     Attributes:
         scored: The names of the agents that the caller plays, and their indices, by role.
+        opponents: A checksum of every other agent's policy.
         finished: How many episodes have ended, those that are no longer kept included.
         unfinished: How many were reset before their end.
     """
 
-    def __init__(self, market: Market, scored: Scored) -> None:
+    def __init__(self, market: Market, scored: Scored, opponents: dict[str, int]) -> None:
         self.market, self.scenario = market.name, market.scenario.model_copy(update={"rounds": 1})
         self.scored = {role: list(agents) for role, agents in scored.items()}
+        self.opponents = opponents
         self.finished = self.unfinished = 0
         self.notes: list[str] = []
         self.doubts: list[str] = []
@@ -74,6 +76,20 @@ def _logs(env: Any) -> Iterator[EpisodeLog | None]:
             raise InputError(
                 "SuperSuit's worker processes cannot be asked for their scores: set `num_cpus=0`."
             )
+
+
+def _mixtures(logs: Sequence[EpisodeLog], rounds: Array) -> Iterator[str]:
+    """Yield a warning for each way in which these episodes are not of one game."""
+    if unlike := [name for name in logs[0].opponents if len({log.opponents[name] for log in logs}) > 1]:
+        yield (
+            f"The figures pool environments whose `others` differ, for {', '.join(unlike)}. "
+            "Score each on its own, unless you mean the mixture."
+        )
+    if rounds.min() < rounds.max():
+        yield (
+            f"The figures pool episodes of {rounds.min():,.0f} to {rounds.max():,.0f} `rounds`, and longer "
+            "ones weigh more. Score each environment on its own, or give `last`."
+        )
 
 
 def score_episodes(env: Any, last: int | None = None) -> Evaluation:
@@ -117,4 +133,5 @@ def score_episodes(env: Any, last: int | None = None) -> Evaluation:
         notes.append(f"Only the latest {wanted:,} episodes are kept.")
     totals = {name: values[latest] for name, values in _joined(parts).items()}
     doubts = [doubt for log in logs for doubt in log.doubts][:1]
+    doubts += _mixtures(logs, totals["rounds"])
     return score(first.market, totals, first.scored, None, False, notes, doubts)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from wnv_baselines.policies.players import RandomPlayer
+from wnv_baselines.policies.telling_apart import opponent_marks
 from wnv_baselines.registry import baselines_of
 from wnv_baselines.scoring.episodes import EpisodeLog
 from wnv_baselines.scoring.regret import Scored
@@ -42,7 +43,7 @@ class Meter:
         shared = next(filter(None, (getattr(player, "baselines", None) for player in others.values())), None)
         self.yardstick = Yardstick(shared or baselines_of(self.market))
         self.tally = Tally(self.yardstick, others, scored, describes)
-        self._log = EpisodeLog(self.market, scored)
+        self._log = EpisodeLog(self.market, scored, opponent_marks(self.market, others, scored))
         self._latest: Entry | None = None
         self._is_under_way = self._has_warned = False
         self._scale: tuple[Any, Array] = None, np.empty(0)
