@@ -53,12 +53,16 @@ def bytes_per_copy(scenario: Scenario) -> int:
     return scenario.cells() * (limits.BYTES_PER_MOVING_CELL if scenario.dynamics else limits.BYTES_PER_CELL)
 
 
-def check_copies(scenario: Scenario, copies: int, name: str | None, times: int = 1) -> None:
-    """Raise an error unless `copies` of a market fit, `times` over. `name` is the argument that sets them."""
+def check_copies(scenario: Scenario, copies: int, name: str | None, times: int = 1, aside: int = 0) -> None:
+    """Raise an error unless `copies` of a market fit, `times` over. `name` is the argument that sets them.
+
+    `aside` is memory that will have been taken by the time that they are played.
+    """
     each = bytes_per_copy(scenario) * times
     if copies * each <= _ALWAYS_FITS:
         return
-    free, allowed = free_bytes(), max(limits.MAX_BATCH_CELLS // (scenario.cells() * times), 1)
+    free = max(free_bytes() - aside, 0)
+    allowed = max(limits.MAX_BATCH_CELLS // (scenario.cells() * times), 1)
     if copies > (most := min(allowed, free // each)):
         room = (
             f"our limit is {most * each / 1e9:,.1f} GB"
@@ -76,12 +80,12 @@ def check_copies(scenario: Scenario, copies: int, name: str | None, times: int =
         )
 
 
-def check_each(needs: Iterable[tuple[Scenario, int]], copies: int, name: str) -> None:
+def check_each(needs: Iterable[tuple[Scenario, int]], copies: int, name: str, aside: int = 0) -> None:
     """Do `check_copies` for several `(scenario, times)`, and offer a number that suits them all."""
     refusals = []
     for scenario, times in needs:
         try:
-            check_copies(scenario, copies, name, times)
+            check_copies(scenario, copies, name, times, aside)
         except _NoRoomError as error:
             refusals.append(error)
     if refusals:

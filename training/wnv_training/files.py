@@ -75,11 +75,16 @@ def csv_lines(rows: Iterable[Iterable[Any]]) -> bytes:
     return text.getvalue().encode(errors="replace")
 
 
-def write_csv(path: Path, rows: Iterable[Mapping[str, Any]]) -> None:
-    """Write rows under all their keys."""
+def csv_table(rows: Iterable[Mapping[str, Any]]) -> bytes:
+    """Return rows as CSV, under all their keys."""
     table = list(rows)
     keys = list(dict.fromkeys(key for row in table for key in row))
-    write_atomically(path, csv_lines([keys, *(map(row.get, keys) for row in table)]))
+    return csv_lines([keys, *(map(row.get, keys) for row in table)])
+
+
+def write_csv(path: Path, rows: Iterable[Mapping[str, Any]]) -> None:
+    """Write rows under all their keys."""
+    write_atomically(path, csv_table(rows))
 
 
 def _with_defaults(scenario: Any) -> Any:

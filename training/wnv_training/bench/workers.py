@@ -24,7 +24,7 @@ from wnv_training.stopping import undisturbed
 
 _MOST_ON_WINDOWS = 60  # it can wait for no more pipes at once
 _POLL_S, _REPORT_S = 0.2, 1.0
-_WORKER_BYTES = 400_000_000  # with torch and the kernels loaded, before any episode
+WORKER_BYTES = 400_000_000  # with torch and the kernels loaded, before any episode
 
 Outcome: TypeAlias = tuple[Job, float | dict[str, Any] | str]
 
@@ -87,7 +87,7 @@ def _shielded() -> Iterator[None]:
 
 def count(asked: int | None, jobs: int, job_bytes: int) -> int:
     """Return how many local workers to start: those `asked` for, or one a core as far as memory goes."""
-    free, each = quotas.shared_bytes(), _WORKER_BYTES + job_bytes
+    free, each = quotas.shared_bytes(), WORKER_BYTES + job_bytes
     wanted, fitting = min(asked or quotas.cores(), jobs), max(free // each, 1)
     if wanted > fitting:
         mend = f"If jobs fail, give --workers {fitting}." if asked else f"So only {fitting} will run."

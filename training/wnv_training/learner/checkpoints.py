@@ -2,6 +2,7 @@
 
 import io
 import json
+import warnings
 import zipfile
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -11,9 +12,21 @@ import numpy as np
 
 from wnv_baselines.runs import Actor
 from wnv_env import InputError
-from wnv_training.files import write_atomically, write_csv
+from wnv_training.files import csv_table, write_atomically, write_csv
 
-CHECKPOINT = "checkpoint.zip"
+CHECKPOINT, _CURVE = "checkpoint.zip", "curve.csv"
+
+
+def check_curve(folder: Path, curve: list[dict[str, Any]]) -> None:
+    """Warn if a finished run's table is not its recorded `curve`, and mend it where that loses nothing."""
+    path, whole = folder / _CURVE, csv_table(curve)
+    if (found := path.read_bytes() if path.is_file() else b"") == whole:
+        return
+    if whole.startswith(found):
+        write_atomically(path, whole)
+        warnings.warn(f"{path} was cut short or missing, and has been written again.", stacklevel=4)
+    else:
+        warnings.warn(f"{path} is not the run's curve. Delete it to have it written again.", stacklevel=4)
 
 
 @dataclass
@@ -39,7 +52,7 @@ class Checkpoint:
             for name, contents in (self._files() | {"progress.json": json.dumps(progress).encode()}).items():
                 archive.writestr(name, contents)
         write_atomically(folder / CHECKPOINT, data.getvalue())
-        write_csv(folder / "curve.csv", self.curve)
+        write_csv(folder / _CURVE, self.curve)
 
     def write_policies(self, folder: Path) -> None:
         """Write each role's policy, and its model if it has one."""
@@ -49,7 +62,7 @@ class Checkpoint:
     def publish(self, folder: Path) -> None:
         """Write the files of a finished run."""
         self.write_policies(folder)
-        write_csv(folder / "curve.csv", self.curve)
+        write_csv(folder / _CURVE, self.curve)
 
     @classmethod
     def load(cls, folder: Path) -> "Checkpoint":

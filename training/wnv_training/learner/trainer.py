@@ -2,10 +2,11 @@
 
 import os
 import platform
+import threading
 import time
 import warnings
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any, Protocol, cast
@@ -20,11 +21,12 @@ from wnv_env.tasks import Task, load_market
 from wnv_training.extras import import_for
 from wnv_training.files import claim_folder, write_json
 from wnv_training.learner import curve
-from wnv_training.learner.checkpoints import CHECKPOINT, Checkpoint
+from wnv_training.learner.checkpoints import CHECKPOINT, Checkpoint, check_curve
 from wnv_training.learner.pg import stack as pg
 from wnv_training.learner.plan import METHOD, Plan, make_plan
 
 _PACKAGES = ("wnv-env", "stable-baselines3", "torch", "gymnasium", "pettingzoo", "numpy", "numba")
+_TURN = threading.RLock()
 
 
 class Stack(Protocol):
@@ -89,8 +91,7 @@ def train(
         if record["finished"]:
             _check_finished(market, folder, record)
         else:
-            # Networks this small run faster on one thread, and results do not vary.
-            with threadpool_limits(1, "blas"), copies_set_by(None):
+            with _process_borrowed(), copies_set_by(None):
                 done = _run_cycles(market, plan, stack, folder, on_progress or (lambda *_: None))
                 done.models = stack.model_files(market, plan, done)
             done.publish(folder)
@@ -99,6 +100,19 @@ def train(
             write_json(folder / RECORD, record)
         (folder / CHECKPOINT).unlink(missing_ok=True)
     return record
+
+
+@contextmanager
+def _process_borrowed() -> Iterator[None]:
+    """Wait for other threads' runs, since SB3's generators and the limit on BLAS are the whole process's."""
+    if not _TURN.acquire(blocking=False):
+        warnings.warn("Runs in threads take turns, to be repeatable. For speed, use processes.", stacklevel=4)
+        _TURN.acquire()
+    try:
+        with threadpool_limits(1, "blas"):  # small networks run faster so, and results do not vary
+            yield
+    finally:
+        _TURN.release()
 
 
 def _first_default(folder: Path) -> str | None:
@@ -131,6 +145,8 @@ def _check_finished(market: Market, folder: Path, record: dict[str, Any]) -> Non
     if fault := damaged_model(folder, record["roles"]):
         raise InputError(fault)
     load_actors(folder, market)
+    if record.get("curve"):
+        check_curve(folder, record["curve"])
     for path in (folder / f"{role}.zip" for role in record["roles"]):
         if record.get("sb3_models", True) and not path.exists():
             warnings.warn(f"{path} is missing. The run still plays, from its .npz files.", stacklevel=3)

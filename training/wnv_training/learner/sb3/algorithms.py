@@ -1,6 +1,5 @@
 """The settings of SB3's algorithms for the rewards of `credit.py`, which replay the simulator."""
 
-import io
 import math
 from collections.abc import Callable
 from typing import Any
@@ -18,6 +17,7 @@ from wnv_baselines.runs import Actor
 from wnv_env import BatchEnv, Market
 from wnv_env.views.seats import Seats
 from wnv_training.learner.sb3.actors import live_actor
+from wnv_training.learner.sb3.plain import stored
 from wnv_training.vec_env import SeatsVecEnv
 
 _HIDDEN = [64, 64]
@@ -114,5 +114,4 @@ def as_ppo_file(market: Market, role: str, actor: Actor, gamma: float) -> bytes:
     model = PPO("MlpPolicy", env, gamma=gamma, policy_kwargs=policy, seed=0, device="cpu")
     for theirs, ours in zip(live_actor(model, market.roles[role]).layers, actor.layers, strict=True):
         theirs[0][:], theirs[1][:] = ours
-    model.save(file := io.BytesIO())
-    return file.getvalue()
+    return stored(model)

@@ -20,6 +20,8 @@ from wnv_training.recipes.table import Recipe
 
 _CLASSES = {"plain_ppo": PPO, "plain_sac": SAC}
 _FOR_THE_ZOO = ("n_timesteps", "n_envs", "normalize", "env_kwargs", "callback")
+# With a seed in the file, `load` would reseed the global generators of its caller.
+_UNSAVED = ("seed", "_last_obs", "_last_episode_starts", "_last_original_obs")
 _STATISTICS = "observations.npz"  # those of `VecNormalize`, inside a checkpoint's model
 
 
@@ -44,7 +46,7 @@ def build_model(
 
 def stored(model: BaseAlgorithm) -> bytes:
     """Return a model's file, with the statistics of its observations if it has any."""
-    model.save(file := io.BytesIO(), exclude=["_last_obs", "_last_episode_starts", "_last_original_obs"])
+    model.save(file := io.BytesIO(), exclude=_UNSAVED)
     if normaliser := model.get_vec_normalize_env():
         np.savez(arrays := io.BytesIO(), **vars(normaliser.obs_rms))
         with zipfile.ZipFile(file, "a") as archive:
