@@ -63,9 +63,8 @@ def where_key(cells: dict[str | int, str]) -> str:
 
 
 def _toml(text: str | int) -> str:
-    return (
-        str(text) if re.fullmatch(r"0|[1-9][0-9]{0,17}", str(text)) else json.dumps(text, ensure_ascii=False)
-    )
+    is_count = re.fullmatch(r"0|[1-9][0-9]{0,17}", str(text))
+    return str(text) if is_count else json.dumps(text, ensure_ascii=False)
 
 
 def _restarts(times: Array) -> Array:
@@ -87,9 +86,7 @@ def _rising(columns: list[list[str]], others: list[int], names: list[str]) -> li
         ordered = [(len(whole := re.split("[.,]", cell)[0]), whole, cell) for cell in cells]
         return 4 * sum(map(tuple.__gt__, ordered, ordered[1:])) < len(cells)
 
-    unnamed = [
-        other for other in others if not _PHONE.fullmatch(names[other]) and not _LABEL.fullmatch(names[other])
-    ]
+    unnamed = [key for key in others if not (_PHONE.fullmatch(names[key]) or _LABEL.fullmatch(names[key]))]
     rising = [other for other in unnamed if seldom_falls(columns[other]) and len(set(columns[other])) > 1]
     return sorted(rising, key=lambda other: len(set(columns[other])))[-1:]
 

@@ -59,12 +59,9 @@ def _by_name(name: str) -> Doubt | None:
         return None
     if _POWER_NAME.search(name):
         return Doubt("looks like a power in dBm by its name, not an SNR. Choose the SNR or SINR column.")
-    other = _OTHER_NAME.search(name)
-    return (
-        Doubt(f"holds {other[0]!r} by its name, not an SNR. Choose the SNR or SINR column.")
-        if other
-        else None
-    )
+    if other := _OTHER_NAME.search(name):
+        return Doubt(f"holds {other[0]!r} by its name, not an SNR. Choose the SNR or SINR column.")
+    return None
 
 
 def _about(values: Array, which: Array, text: str, is_certain: bool = False) -> Doubt:

@@ -10,7 +10,7 @@ from itertools import chain, islice
 from wnv_env.errors import InputError
 from wnv_env.series.cells import spelled, trim
 
-#: The delimiter of a table with one column: a control character, which `read_text` never returns.
+#: The delimiter of a table with one column: a control character, which `readings` never yields.
 NO_DELIMITER = "\x1f"
 #: The delimiter that stands for any run of spaces and tabs.
 SPACES = " "

@@ -1,10 +1,10 @@
 """Read a text file in whichever encoding it was saved."""
 
-import codecs
 import os
 import re
 import stat
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 from wnv_env.errors import InputError, suggest
@@ -15,14 +15,8 @@ CODE_PAGES = tuple(
     for number in (1252, 1250, 1251, 1253, 1254, 1255, 1256, 1257, 1258, 874, 932, 936, 949, 950)
 )
 
-# UTF-32 comes first because its little-endian mark starts with that of UTF-16.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32-le"),
-    (codecs.BOM_UTF32_BE, "utf-32-be"),
-    (codecs.BOM_UTF16_LE, "utf-16-le"),
-    (codecs.BOM_UTF16_BE, "utf-16-be"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
+# UTF-32 comes first because its little-endian byte-order mark starts with that of UTF-16.
+_UNICODE = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be", "utf-8")
 _SIGNATURES = {
     b"PK\x03\x04": "a workbook (.xlsx, .ods) or a zip archive, not text. Save it as CSV or unpack it",
     b"\xd0\xcf\x11\xe0": "an Excel workbook (.xls) or another Office file, not text. Save it as CSV",
@@ -33,55 +27,41 @@ _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1a\x1c-\x1f]")
 
 
 def read_text(path: str | os.PathLike[str], max_bytes: int, encoding: str | None = None) -> str:
-    """Return the text of a file, without a byte-order mark and with every line end as a line feed.
-
-    A byte-order mark decides the encoding, then `encoding`. Otherwise the file is read as UTF-16 if it
-    evidently is, as UTF-8 if it can be, and else in the first of `CODE_PAGES` that fits.
-
-    Raises:
-        InputError: The file is missing, unreadable, larger than `max_bytes` or not text.
-    """
+    """Return the likeliest of a file's `readings`."""
     return next(readings(path, max_bytes, encoding))
 
 
 def readings(path: str | os.PathLike[str], max_bytes: int, encoding: str | None = None) -> Iterator[str]:
-    """Yield each text that a file may hold, starting with the one that `read_text` returns.
+    """Yield each text that a file may hold, without a byte-order mark and with line feeds as line ends.
 
-    A Unicode file has one reading. Any other has one for each code page that fits, so a caller that
-    knows a word of the text can pick the right one.
+    A byte-order mark decides the encoding, then `encoding`, then evident UTF-16 or valid UTF-8. Any other
+    file has a reading for each code page that fits, so a caller that knows a word can pick the right one.
+
+    Raises:
+        InputError: The file is missing, unreadable, larger than `max_bytes` or not text.
     """
-    file = Path(path)
-    data = _read_bytes(file, max_bytes)
-    for signature, kind in _SIGNATURES.items():
-        if data.startswith(signature):
-            raise InputError(f"{file} is {kind}.")
-    marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    if known := marked or encoding or _unmarked_utf16(data):
-        yield _tidy(file, _decode(file, data, known))
-        return
-    fitted = False
-    for name in ("utf-8", *CODE_PAGES):
-        try:
-            text = data.decode(name)
-        except UnicodeDecodeError:
-            continue
-        fitted = True
-        yield _tidy(file, text)
-        if name == "utf-8":
-            return
-    if not fitted:
-        yield _tidy(file, data.decode("latin-1"))
+    data = _read_bytes(file := Path(path), max_bytes)
+    for signature in filter(data.startswith, _SIGNATURES):
+        raise InputError(f"{file} is {_SIGNATURES[signature]}.")
+    marked = next((name for name in _UNICODE if data.startswith("\ufeff".encode(name))), None)
+    known = marked or encoding or _unmarked_utf16(data) or ("utf-8" if _fits(data, "utf-8") else None)
+    for name in [known] if known else [page for page in CODE_PAGES if _fits(data, page)] or ["latin-1"]:
+        yield _tidy(file, _decode(file, data, name))
+
+
+def _fits(data: bytes, encoding: str) -> bool:
+    with suppress(UnicodeDecodeError):
+        data.decode(encoding)
+        return True
+    return False
 
 
 def _read_bytes(file: Path, max_bytes: int) -> bytes:
     """Return the contents of a regular file of at most `max_bytes`."""
     try:
-        status = file.stat()
-        regular = stat.S_ISREG(status.st_mode)
-        data = b""
-        if regular and status.st_size <= max_bytes:
+        if stat.S_ISREG((status := file.stat()).st_mode):
             with file.open("rb") as stream:
-                data = stream.read(max_bytes + 1)  # the file may have grown since `stat`
+                data = stream.read(max_bytes + 1)
     except (FileNotFoundError, NotADirectoryError):
         raise InputError(f"{file} does not exist. {_missing_hint(file)}") from None
     except OSError as error:
@@ -90,14 +70,11 @@ def _read_bytes(file: Path, max_bytes: int) -> bytes:
         raise InputError(f"{str(file)!r} is not a usable file name: {error}.") from None
     if stat.S_ISDIR(status.st_mode):
         raise InputError(f"{file} is a folder. Name a file in it.")
-    if not regular:
+    if not stat.S_ISREG(status.st_mode):
         raise InputError(f"{file} is not a regular file. Save what the pipe or device gives to a file first.")
-    size = max(status.st_size, len(data))
-    if size > max_bytes:
-        limit = f"{max_bytes // 2**20} MB" if max_bytes and max_bytes % 2**20 == 0 else f"{max_bytes:,} bytes"
-        raise InputError(
-            f"{file} has {size:,} bytes, over the limit of {limit}. Keep only the part you need."
-        )
+    if (size := max(status.st_size, len(data))) > max_bytes:
+        most = f"{max_bytes // 2**20} MB" if max_bytes % 2**20 == 0 else f"{max_bytes:,} bytes"
+        raise InputError(f"{file} has {size:,} bytes, over the limit of {most}. Keep only the part you need.")
     return data
 
 
@@ -121,7 +98,6 @@ def _unmarked_utf16(data: bytes) -> str | None:
 
 
 def _decode(file: Path, data: bytes, encoding: str) -> str:
-    """Decode `data` in an encoding that the file or the user has declared."""
     try:
         return data.decode(encoding)
     except UnicodeDecodeError as error:

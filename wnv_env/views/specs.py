@@ -16,7 +16,8 @@ class _SpecWithObjects(EnvSpec):
     def to_json(self) -> str:
         if name := _object_in(self.kwargs):
             raise TypeError(
-                f"JSON cannot hold the option `{name}`. Give a policy as a baseline's name or a run folder."
+                f"the option `{name}` is an object that JSON cannot hold. A policy that is given as a "
+                "baseline's name or a run folder can be stored"
             )
         return super().to_json()
 
