@@ -1,6 +1,6 @@
 """Names for the arrays that every layer passes around."""
 
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 from numpy.typing import NDArray
 
@@ -12,6 +12,23 @@ State: TypeAlias = dict[str, Array]
 Arrays are never written to once they are in a state: a market returns `state | {key: new_array}`. So an old
 state stays valid, and asking "what if" needs no copy.
 """
+
+
+class Key(NamedTuple):
+    """One entry of `Market.state_keys`.
+
+    Attributes:
+        shape: The axes after the rows, such as `"mvnos, 3"`, or `""` for none. An axis is a number, `sites`,
+            `slots`, `parties`, a role's name with an `s` for its agents, or a name in `Market.axes`.
+        unit: The unit of the values.
+        meaning: What they are.
+        is_optional: Whether only some scenarios have the key.
+    """
+
+    shape: str
+    unit: str
+    meaning: str
+    is_optional: bool = False
 
 
 def plain(group: tuple[Any, ...]) -> Any:

@@ -7,15 +7,21 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from wnv_env.arrays import Array, State
+from wnv_env.arrays import Array, Key, State
 from wnv_env.errors import InputError
 from wnv_env.numerics.compiling import over_rows
 from wnv_env.radio.network import Network
-from wnv_env.roles import Role
+from wnv_env.roles import FEATURE_BOUND, Role
 from wnv_env.scenario import Scenario
-from wnv_env.state_keys import Key
 
 _ONE = np.array(1)  # quicker to add than a Python integer
+
+SHORT_CUTS = ("is_memoryless", "payoffs_alone", "clear_beside")
+_DESCRIPTIONS = (
+    *("name", "version", "scenario_type", "presets", "default_preset", "seats", "empty_seats", "discount"),
+    *("price_label", "state_keys", "extra_features", "keeps_short_cuts", "observe", "measures", "report"),
+    *("figures", "user_figures", "service", "delays", "gauges", "owners", "_abc_impl"),
+)
 
 
 class Measures(NamedTuple):
@@ -49,27 +55,37 @@ class Figures(NamedTuple):
 
 
 class Market(ABC):
-    """The rules of one market under one scenario, as functions from state to state.
+    """One market under one scenario, as functions from state to state. Its members are of three kinds.
 
-    A round runs `post` for each role of each stage, then `clear`, then `carry`. `refresh` runs at the start
-    and whenever the network has changed. Three keys of the state belong to each role: `"<role>.view"` (its
-    observations), `"<role>.moves"` (its latest physical moves) and `"<role>.reward"`.
+    **Rules** make the game. A round runs `post` for each role of each stage, then `clear`, then `carry`.
+    `refresh` runs at the start and whenever the network has changed. Three keys of the state belong to each
+    role: `"<role>.view"` (its observations), `"<role>.moves"` (its latest physical moves) and
+    `"<role>.reward"`. `__init__` and a market's own helpers count as rules too.
+
+    **Descriptions** name the game, and tell of it. They change no payoff.
+
+    **Short cuts** give more quickly what the rules would. They hold only for the rules that they were written
+    for, so a subclass that replaces a rule does not inherit them, nor those of its parent's `Baselines`.
 
     Attributes:
+        needs_horizon: Whether the rules read `rounds`. It then cannot change during an episode, and the last
+            step terminates.
         name: The market's name in tasks and scenario files.
         version: The `-vN` of its ids, raised when the rules or the features change.
         scenario_type: The class of its scenarios.
-        presets: The folder of its scenario files.
+        presets: The folder of its scenario files. A subclass has its parent's presets too.
+        default_preset: The preset that the market's bare name opens.
         seats: Every role, with the preset that its Gymnasium id opens by default.
         empty_seats: The presets in which a role has no agent, by role. They get no id for it.
-        price_label: What `Measures.prices` holds, with its unit, for an axis.
-        default_preset: The preset that the market's bare name opens.
         discount: The discount with which `wnv train` learns by default.
+        price_label: What `Measures.prices` holds, with its unit, for an axis.
+        state_keys: What the rules keep in the state, with shapes and units. Listing it is optional.
+        extra_features: By role, the names of methods whose values follow its other features. Each takes a
+            state, and returns an array of shape `(rows, agents)`.
         is_memoryless: Whether a round's payoffs depend on nothing but its moves, the network and what `draw`
             gave. It spares scoring a second episode under the reference.
-        needs_horizon: Whether the rules read `rounds`. It then cannot change during an episode, and the last
-            step terminates.
-        state_keys: What the rules keep in the state, with shapes and units. Listing it is optional.
+        keeps_short_cuts: A subclass's word that the rules which it replaces leave its parent's short cuts and
+            equilibrium true, as other draws do. It is not inherited.
         axes: The sizes of the market's own axes in `state_keys`.
         rounds: The length of the episodes that begin next.
         network: The users and their channels.
@@ -80,18 +96,50 @@ class Market(ABC):
         price_names: Labels for `Measures.prices`.
     """
 
+    # Rules
+    needs_horizon: ClassVar[bool] = False
+
+    # Descriptions
     name: ClassVar[str]
     version: ClassVar[int] = 0
     scenario_type: ClassVar[type[Scenario]]
     presets: ClassVar[Path]
+    default_preset: ClassVar[str] = "paper"
     seats: ClassVar[dict[str, str]]
     empty_seats: ClassVar[dict[str, tuple[str, ...]]] = {}
-    price_label: ClassVar[str] = "price or bid"
-    default_preset: ClassVar[str] = "paper"
     discount: ClassVar[float] = 0.0
-    is_memoryless: ClassVar[bool] = False
-    needs_horizon: ClassVar[bool] = False
+    price_label: ClassVar[str] = "price or bid"
     state_keys: ClassVar[dict[str, Key]] = {}
+    extra_features: ClassVar[dict[str, list[str]]] = {}
+
+    # Short cuts
+    is_memoryless: ClassVar[bool] = False
+    keeps_short_cuts: ClassVar[bool] = False
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        """Take from a subclass the short cuts that were written for other rules."""
+        super().__init_subclass__(**options)
+        for name in SHORT_CUTS:
+            owner = next(kind for kind in cls.__mro__ if name in vars(kind))  # it may be a mixin
+            author = [kind for kind in cls.__mro__ if issubclass(kind, Market) and owner in kind.__mro__][-1]
+            if author is not Market and not cls.has_rules_of(author):
+                setattr(cls, name, getattr(Market, name))
+
+    @classmethod
+    def has_rules_of(cls, other: type["Market"]) -> bool:
+        """Return whether this is `other`, or a subclass that replaces none of its rules."""
+        if cls is other or not issubclass(cls, other):
+            return cls is other
+        rules = {"__init__", *(name for name in dir(other) if not name.startswith("__"))}
+        rules -= {*_DESCRIPTIONS, *SHORT_CUTS}
+        newer = (vars(kind) for kind in cls.__mro__[: cls.__mro__.index(other)])
+        return all(own.get("keeps_short_cuts") or rules.isdisjoint(own) for own in newer)
+
+    @classmethod
+    def changes_rules(cls) -> bool:
+        """Return whether this is a variant: a subclass of a named market, with other rules than it."""
+        parents = (kind for kind in cls.__mro__ if issubclass(kind, Market) and "name" in vars(kind))
+        return not all(map(cls.has_rules_of, parents))
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
@@ -104,12 +152,19 @@ class Market(ABC):
         self.axes: dict[str, int] = {}
         self.parties: list[str] = []
         self.price_names: list[str] = []
+        self._in_state: dict[str, Role] = {}  # the roles without their `extra_features`
 
     def add_stage(self, *roles: Role) -> None:
         """Declare the roles that move next, all at once."""
-        self.roles |= {role.name: role for role in roles}
+        for role in roles:
+            self.roles[role.name] = self._in_state[role.name] = role
+            if extra := self.extra_features.get(role.name):
+                features = [*role.features[1:], *extra]
+                self.roles[role.name] = Role(role.name, len(role.agents), role.moves, features)
         self.stage_of |= {role.name: len(self.stages) for role in roles}
         self.stages.append(tuple(role.name for role in roles))
+
+    # Rules
 
     def draw(self, state: State, rng: np.random.Generator) -> State:
         """Add what is drawn once for an episode, beside the network."""
@@ -133,6 +188,8 @@ class Market(ABC):
         What is drawn from `rng` must not depend on the moves, so that all policies meet the same episodes.
         """
         return state
+
+    # Descriptions
 
     @abstractmethod
     def measures(self, state: State) -> Measures:
@@ -161,6 +218,19 @@ class Market(ABC):
         """Return by role what each agent delivered, by the rounds that it waited: `(rows, agents, ages)`."""
         return {}
 
+    def gauges(self, state: State) -> dict[str, Array]:
+        """Return up to two amounts for frames to show, each of shape `(rows, parties)`.
+
+        `state` is a cleared round or the start of an episode. A key is a word and a unit: `"queued Mbit"`.
+        """
+        return {}
+
+    def owners(self, state: State) -> Array:
+        """Return each user's index in `parties`, or −1 for nobody's, with shape `(rows, users)`."""
+        return np.broadcast_to(self.network.owner, state["users"].shape)
+
+    # Short cuts
+
     def payoffs_alone(self, state: State, role: str, moves: Array) -> Array | None:
         """Return what each agent of a last-stage role earns if it alone changes to its part of `moves`.
 
@@ -175,16 +245,7 @@ class Market(ABC):
         """
         return None
 
-    def gauges(self, state: State) -> dict[str, Array]:
-        """Return up to two amounts for frames to show, each of shape `(rows, parties)`.
-
-        `state` is a cleared round or the start of an episode. A key is a word and a unit: `"queued Mbit"`.
-        """
-        return {}
-
-    def owners(self, state: State) -> Array:
-        """Return each user's index in `parties`, or −1 for nobody's, with shape `(rows, users)`."""
-        return np.broadcast_to(self.network.owner, state["users"].shape)
+    # What the batch calls
 
     def run(self, state: State, function: Callable[..., None], *arguments: Any) -> None:
         """Call a kernel as `function(start, stop, *arguments)` over the rows of `state`."""
@@ -198,7 +259,10 @@ class Market(ABC):
         state = self.network.start(rows, rng)
         # Baselines that need chance derive it from this label, and leave the environment's stream alone.
         state["episode"] = rng.bit_generator.random_raw(rows)
-        state |= {f"{name}.view": role.blank_view(rows) for name, role in self.roles.items()}
+        state |= {
+            f"{name}.view": self._in_state.get(name, role).blank_view(rows)
+            for name, role in self.roles.items()
+        }
         return self.refresh(self.draw(state, rng))
 
     def act(self, state: State, role: str, actions: Array) -> State:
@@ -222,4 +286,10 @@ class Market(ABC):
         view = state[self.roles[role].view_key].copy()
         if is_acting:
             view[..., 0] = 1.0
+        if role in self.extra_features:
+            extra = [
+                np.broadcast_to(getattr(self, name)(state), view.shape[:2])
+                for name in self.extra_features[role]
+            ]
+            return np.dstack([view, *np.clip(extra, -FEATURE_BOUND, FEATURE_BOUND).astype(np.float32)])
         return view

@@ -10,6 +10,7 @@ import pettingzoo
 
 from wnv_env.errors import InputError, suggest
 from wnv_env.market import Market
+from wnv_env.scenario import Scenario
 
 _MARKETS: dict[str, type[Market]] = {}
 
@@ -40,7 +41,10 @@ def seat_ids(market: str) -> dict[str, tuple[str, str]]:
 
 
 def register_market(market: type[Market]) -> None:
-    """Make a `Market` subclass known: its presets become tasks, and it gets Gymnasium and PettingZoo ids."""
+    """Make a `Market` subclass known: its presets become tasks, and it gets Gymnasium and PettingZoo ids.
+
+    A subclass of another market needs a `name` of its own. It inherits that market's presets and baselines.
+    """
     if market.name in _MARKETS:
         raise InputError(f"A market named {market.name!r} is registered already: choose another name.")
     _MARKETS[market.name] = market
@@ -77,10 +81,28 @@ def market_type(name: str) -> type[Market]:
     return _MARKETS[name]
 
 
+def market_of(scenario: Scenario) -> str:
+    """Return the market that a scenario plays. A variant's scenario class may inherit its parent's name."""
+    owners = [name for name, kind in _MARKETS.items() if kind.scenario_type is type(scenario)]
+    is_named = "market" in scenario.model_fields_set or scenario.market in owners or not owners
+    return scenario.market if is_named else owners[0]
+
+
+def _reads(market: type[Market], parent: type) -> bool:
+    """Return whether a market's scenarios take a parent's keys, and need no others."""
+    own, older = market.scenario_type, getattr(parent, "scenario_type", None)
+    if older is None or not issubclass(own, older):
+        return False
+    return all(key in older.model_fields for key, field in own.model_fields.items() if field.is_required())
+
+
 def _presets(market: str) -> dict[str, Path]:
-    first = _MARKETS[market].default_preset
-    paths = sorted(_MARKETS[market].presets.glob("*.toml"), key=lambda path: (path.stem != first, path.stem))
-    return {path.stem: path for path in paths}
+    kind = _MARKETS[market]
+    paths: dict[str, Path] = {}
+    for parent in reversed(kind.__mro__):
+        if "presets" in vars(parent) and (vars(parent)["presets"] == kind.presets or _reads(kind, parent)):
+            paths |= {path.stem: path for path in vars(parent)["presets"].glob("*.toml")}
+    return dict(sorted(paths.items(), key=lambda item: (item[0] != kind.default_preset, item[0])))
 
 
 def list_tasks() -> list[str]:

@@ -8,6 +8,16 @@ from wnv_env.markets.queues.market import QueuesMarket
 from wnv_env.markets.stackelberg.market import StackelbergMarket
 from wnv_env.markets.trilevel.market import TrilevelMarket
 
+__all__ = [
+    "BUILT_IN",
+    "AuctionMarket",
+    "ExchangeMarket",
+    "KellyMarket",
+    "QueuesMarket",
+    "StackelbergMarket",
+    "TrilevelMarket",
+]
+
 BUILT_IN: list[type[Market]] = [
     KellyMarket,
     AuctionMarket,

@@ -6,12 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wnv_env import limits
-from wnv_env.arrays import Array, State
+from wnv_env.arrays import Array, Key, State
 from wnv_env.radio import kernels
 from wnv_env.radio.cell import Cell
 from wnv_env.radio.parts import choose_parts, dense
 from wnv_env.scenario import Draw, Scenario
-from wnv_env.state_keys import Key
 
 _COMPLEX = np.dtype(complex)
 

@@ -56,6 +56,8 @@ def load_scenario(task: Task, /, **overrides: Any) -> Scenario:
         InputError: The message names the file, the key and the mend.
     """
     if isinstance(task, Scenario):
+        if (market := registry.market_of(task)) != task.market:
+            task = task.model_copy(update={"market": market})
         if not overrides:
             return _with_known_parts(task, f"the {task.market} scenario")
         source, keys = (
@@ -132,7 +134,8 @@ def _text(path: Path) -> str:
 
 
 def _read(task: str | os.PathLike[str]) -> dict[str, Any]:
-    path = (registry.preset_path(task) if isinstance(task, str) else None) or Path(task)
+    preset = registry.preset_path(task) if isinstance(task, str) else None
+    path = preset or Path(task)
     if os.path.isfile(path / "run.json"):
         raise InputError(f"{task} is a run folder, not a task. Give it as the policy, or after --run.")
     if isinstance(task, str) and not path.suffix and not os.path.isfile(path):
@@ -140,7 +143,8 @@ def _read(task: str | os.PathLike[str]) -> dict[str, Any]:
         raise InputError(f"{task!r} is neither a task nor a scenario file. {suggest(task, names)}")
     keys = _on_base(_parse(path), path)
     anchor_files(keys, path.parent)
-    return keys
+    # A variant inherits files that name its parent.
+    return keys | {"market": str(task).partition("/")[0]} if preset else keys
 
 
 def _parse(path: Path) -> dict[str, Any]:

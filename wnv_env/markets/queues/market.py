@@ -140,7 +140,8 @@ class QueuesMarket(Market):
         return self._settle(state, bids, cleared["rival_bids"])
 
     def payoffs_alone(self, state: State, role: str, moves: Array) -> Array:
-        return self.clear_beside(state | {"mvno.moves": moves}, state)["mvno.reward"]
+        bids = np.minimum(moves[:, :, 0], state["budget_left"])
+        return self._settle(state, bids, state["rival_bids"])["mvno.reward"]
 
     def _settle(self, state: State, bids: Array, rival_bids: Array) -> State:
         queue, terms, shares = state["queue_bits"], state["terms"], bids / (bids + rival_bids)
