@@ -80,7 +80,7 @@ class Meter:
     def rewards(self, role: str) -> Array:
         """Return a role's rewards under `reward="regret"`, of shape `(rows, agents)`."""
         assert self._latest is not None
-        cleared, _, gains, mark, _ = self._latest
+        cleared, gains, mark = self._latest.cleared, self._latest.gains, self._latest.mark
         turnover = self.yardstick.mean_turnover if self.tally.in_hindsight else mark.measures.turnover
         if self._scale[0] is not turnover:
             trades = turnover > least_turnover(mark.measures.welfare)
