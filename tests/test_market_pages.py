@@ -85,7 +85,7 @@ def test_a_market_page_names_all_that_the_market_has(market):
         "Actions": stems(move.name for role in roles for move in role.moves),
         "Observations": stems(feature for role in roles for feature in role.features),
         "Scenarios": {task.split("/")[1] for task in tasks} | own_keys(type(wnv_env.load_scenario(market))),
-        "Baselines": set(wnv_baselines.list_baselines(market)).union(
+        "Baselines": (wnv_baselines.list_baselines(market).keys() - {"numerical"}).union(
             *(json_keys(wnv_baselines.solve(task).to_dict()) for task in tasks)
         ),
     }

@@ -126,7 +126,7 @@ def test_a_killed_benchmark_goes_on_and_gains_the_new_baselines(stored):
         assert len(ran) == 2
     assert contents(STORED / "killed_bench" / "jobs").items() < contents(folder / "jobs").items()
     rows = {row["policy"]: row for row in json.loads((folder / "results.json").read_text())["leaderboard"]}
-    assert rows.keys() == {"ppo", *wnv_baselines.list_baselines("kelly")}
+    assert rows.keys() == {"ppo", *wnv_baselines.list_baselines("kelly")} - {"numerical"}
     assert rows["ppo"]["seeds"] == 2
     assert rows["heuristic"]["turnover"] == pytest.approx(rows["constant"]["turnover"])
     assert all(row["ci95"]["regret"][0] >= 0.0 for row in rows.values())

@@ -36,19 +36,30 @@ class Baseline:
 
 
 class Baselines:
-    """The baselines of one market. A subclass fills `table`; `random` and `constant` come for free.
+    """The baselines of one market. A subclass fills `table`. All have `random` and `constant`.
+
+    `best_responses`, `ideal_payoffs`, `best_in_hindsight` and the reference's claim to be an equilibrium are
+    short cuts. They hold only for the rules of the market that their class was first registered for.
 
     Attributes:
         table: The baselines by name.
-        reference: The name of the one that plays the equilibrium.
+        reference: The name of the one that plays the equilibrium, by default `numerical`.
         is_equilibrium: Whether the reference is one in this scenario. If so, its own regret draws a warning.
         in_hindsight: Whether regret is measured over whole episodes, by `best_in_hindsight`.
+        is_solved: Whether the reference was worked out for these rules. This and the rest are set for you.
+        older: The name of the reference, if that was worked out for a parent's rules.
+        notes: What regret means under these rules, if they are not those of the short cuts.
+        doubts: Why regret may mislead under these rules.
     """
 
-    table: ClassVar[dict[str, Baseline]]
-    reference: str
+    table: ClassVar[dict[str, Baseline]] = {}
+    reference: str = "numerical"
     is_equilibrium: bool = True
     in_hindsight: ClassVar[bool] = False
+    is_solved: bool = True
+    older: str | None = None
+    notes: tuple[str, ...] = ()
+    doubts: tuple[str, ...] = ()
 
     def __init__(self, market: Market) -> None:
         self.market = market

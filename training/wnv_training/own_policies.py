@@ -16,7 +16,7 @@ from wnv_env import InputError
 from wnv_env.errors import suggest
 from wnv_training.stopping import foreign_code
 
-_loaded_files: set[str] = set()
+_loaded_files: dict[str, str] = {}  # with what each holds
 _PLAYERS = os.path.dirname(policies.__file__)
 
 
@@ -29,7 +29,17 @@ def blame(error: BaseException) -> str:
     if not own:
         return ""
     place = f"{own[-1].filename}, line {own[-1].lineno}, in {own[-1].name}"
-    return f"the policy failed at {place}. {type(error).__name__}: {error}"
+    whose = _loaded_files.get(own[-1].filename, "the policy")
+    return f"{whose} failed at {place}. {type(error).__name__}: {error}"
+
+
+def import_markets(text: str) -> None:
+    """Import `MODULE` or `FILE.py`, for the markets that it registers."""
+    path = Path(text).absolute()
+    if path.suffix == ".py" and not os.path.isfile(path):
+        raise InputError(f"--import {text}: there is no file {text}.")
+    module, folder = (path.stem, path.parent) if path.suffix == ".py" else (text, Path.cwd())
+    OwnPolicy(text, module, "", str(folder), "--import").import_module()
 
 
 @dataclass(frozen=True)
@@ -39,12 +49,14 @@ class OwnPolicy:
     Attributes:
         text: As the user wrote it.
         folder: Searched for the module before the installed packages.
+        flag: The option that named it, for messages.
     """
 
     text: str
     module: str
     name: str
     folder: str
+    flag: str = "--policy"
 
     @classmethod
     def parse(cls, text: str) -> "OwnPolicy":
@@ -64,7 +76,7 @@ class OwnPolicy:
 
     def load(self) -> Any:
         """Import the module, and return the policy. What the module prints goes to standard error."""
-        policy: Any = self._import()
+        policy: Any = self.import_module()
         for part in self.name.split("."):
             if not hasattr(policy, part):
                 known = [name for name in dir(policy) if not name.startswith("_")]
@@ -76,7 +88,7 @@ class OwnPolicy:
 
     def source_digest(self) -> str:
         """Return a hash of the module's file."""
-        path = getattr(self._import(), "__file__", None) or ""
+        path = getattr(self.import_module(), "__file__", None) or ""
         return hashlib.sha256(Path(path).read_bytes() if os.path.isfile(path) else b"").hexdigest()
 
     def forget(self) -> None:
@@ -85,13 +97,14 @@ class OwnPolicy:
             del sys.modules[self.module]
 
     def _error(self, cause: str) -> InputError:
-        return InputError(f"--policy {self.text}: {cause}")
+        return InputError(f"{self.flag} {self.text}: {cause}")
 
     def _is_from_folder(self, module: ModuleType | None) -> bool:
         stem = os.path.join(self.folder, *self.module.split("."))
         return getattr(module, "__file__", None) in (f"{stem}.py", os.path.join(stem, "__init__.py"))
 
-    def _import(self) -> ModuleType:
+    def import_module(self) -> ModuleType:
+        """Import the module, with the folder first on the path."""
         if self.folder not in sys.path:
             sys.path.append(self.folder)  # for the policy's later imports; last, so that it hides no library
         sys.path.insert(0, self.folder)
@@ -112,5 +125,5 @@ class OwnPolicy:
             sys.path.remove(self.folder)
         if Path(self.folder, f"{self.module}.py").is_file() and not self._is_from_folder(module):
             raise self._error(f"another module is named {self.module!r} already. Rename {self.module}.py.")
-        _loaded_files.add(getattr(module, "__file__", None) or "")
+        _loaded_files[getattr(module, "__file__", None) or ""] = "the policy" if self.name else "your market"
         return module

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from wnv_baselines.scoring.regret import Scored
+from wnv_baselines.scoring.rewrapping import reward_note
 from wnv_baselines.scoring.scores import Evaluation, score
 from wnv_baselines.scoring.tally import Totals
 from wnv_baselines.unwrapping import layers
@@ -95,7 +96,8 @@ def _mixtures(logs: Sequence[EpisodeLog], rounds: Array) -> Iterator[str]:
 def score_episodes(env: Any, last: int | None = None) -> Evaluation:
     """Score the agents that you played, in the episodes that have finished in an environment.
 
-    Only the moves that were really played count, so wrappers, memory and sampling cannot mislead it.
+    Only the moves that were really played count, so wrappers, memory and sampling cannot mislead it. The
+    payoff is the market's own: a note names any wrapper that may have changed the reward.
 
     Args:
         env: An environment that was made with `metrics=True`, under any Gymnasium, PettingZoo, SuperSuit or
@@ -126,7 +128,7 @@ def score_episodes(env: Any, last: int | None = None) -> Evaluation:
     parts = [log.totals(wanted) for log in logs]
     ages = np.concatenate([np.arange(len(part["rounds"]))[::-1] for part in parts])
     latest = np.sort(np.argsort(ages, kind="stable")[:wanted])
-    notes = [note for log in logs for note in log.notes]
+    notes = [note for log in logs for note in log.notes] + reward_note(env)
     if unfinished:
         notes.append(f"Only finished episodes count. {cut_short}")
     if last is None and sum(log.finished for log in logs) > wanted:

@@ -3,13 +3,14 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from wnv_baselines import numerical
 from wnv_baselines.baselines import Baselines
 from wnv_baselines.policies import Policy, assign, is_informed, make_players
 from wnv_baselines.policies.models import may_be_for_one_seat
 from wnv_baselines.registry import baselines_of
 from wnv_baselines.scoring.scores import Evaluation, score
-from wnv_baselines.scoring.tally import Tally
-from wnv_baselines.scoring.yardstick import Yardstick, untrusted
+from wnv_baselines.scoring.tally import Tally, Totals
+from wnv_baselines.scoring.yardstick import OLD_REFERENCE, Yardstick, untrusted
 from wnv_env import BatchEnv, InputError, Market, limits
 from wnv_env.batch import whole_number
 from wnv_env.memory import check_copies
@@ -56,6 +57,22 @@ def _notes(market: Market, chosen: Mapping[str, Policy]) -> list[str]:
         for name, role in market.roles.items()
         if len(role.agents) > 1 and may_be_for_one_seat(chosen[name])
     ]
+
+
+def _falls_short(
+    baselines: Baselines, chosen: Mapping[str, Policy], totals: Totals, roles: list[str]
+) -> str | None:
+    """Return a warning if everyone plays what is meant to be an equilibrium, and regret is left."""
+    names = {own if isinstance(own, str) else None for own in chosen.values()}
+    names = {baselines.reference if name == "reference" else name for name in names}
+    if names == {numerical.NAME}:
+        name, figure = numerical.NAME, "nash_conv"
+    elif names == {baselines.reference} and baselines.is_equilibrium:
+        name, figure = baselines.reference, "regret"
+    else:
+        return None
+    regret = sum(totals[f"{role}.{figure}"].sum() for role in roles)
+    return untrusted(regret / max(totals["reference_turnover"].sum(), 1e-12), name)
 
 
 def compare(
@@ -106,11 +123,12 @@ def _compare(
     for name, play in plays.items():
         totals, doubts = tallies[name].totals(), yardstick.doubts()
         notes = [*_notes(market, play.policies), *tallies[name].regrets.notes.values()]
-        if not baselines.is_equilibrium:
+        if not baselines.is_solved:
+            notes.append(OLD_REFERENCE)
+        elif not baselines.is_equilibrium:
             notes.append("The reference is no equilibrium in this scenario, and has a regret of its own.")
-        elif not doubts and all(own in ("reference", baselines.reference) for own in play.policies.values()):
-            regret = sum(totals[f"{role}.regret"].sum() for role in scored)
-            doubts = list(filter(None, [untrusted(regret / max(totals["reference_turnover"].sum(), 1e-12))]))
+        if not doubts:
+            doubts = list(filter(None, [_falls_short(baselines, play.policies, totals, scored)]))
         informed = is_informed(market, play.policies)
         results[name] = score(market.name, totals, everyone, int(seed), informed, notes, doubts)
     return results

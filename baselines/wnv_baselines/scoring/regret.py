@@ -6,7 +6,8 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from wnv_baselines.baselines import Baselines, same_round
-from wnv_baselines.policies.players import reference_players
+from wnv_baselines.numerical import NUMERICAL, is_numerical
+from wnv_baselines.policies.players import AnalyticPlayer, reference_players
 from wnv_baselines.scoring import search
 from wnv_env import State
 from wnv_env.arrays import Array
@@ -33,13 +34,13 @@ class Regrets:
             question in two ways, is held to its payoff under the reference instead.
 
     Attributes:
-        notes: For each such leader, a sentence that says so.
+        notes: For each such leader, a sentence that says so, after those of the baselines.
     """
 
     def __init__(self, baselines: Baselines, players: Mapping[str, Player], scored: Scored) -> None:
         self.baselines, self.market, self.players, self.scored = baselines, baselines.market, players, scored
         self.reference = reference_players(baselines)
-        self.notes: dict[str, str] = {}
+        self.notes = {} if baselines.in_hindsight else {note: note for note in baselines.notes}
         stages, roles = self.market.stages, self.market.roles
         leaders = [agent for role in stages[0] for agent in roles[role].agents]
         self._sole_leader = stages[0][0] if len(stages) > 1 and len(leaders) == 1 else None
@@ -50,11 +51,18 @@ class Regrets:
         for role, followers in self._followers.items():
             if any(follower not in players for follower in followers):
                 self._give_up(role, 'You play its followers too, so they cannot be asked "what if"')
-        # Against the reference's followers a sole leader's best move is the reference's.
-        self._is_solved = self._sole_leader in scored and all(
-            getattr(players.get(later), "strategy", None) is self.reference[later].strategy
-            for later in self._followers[stages[0][0]]
-        )
+        # Against the reference's followers a sole leader's best move is the reference's, and likewise
+        # for `numerical`.
+        answering = {later: players.get(later) for later in self._followers.get(self._sole_leader or "", ())}
+        self._solver: Player | None = None
+        if self._sole_leader in scored and self._sole_leader is not None:
+            if baselines.is_solved and all(
+                getattr(own, "strategy", None) is self.reference[later].strategy
+                for later, own in answering.items()
+            ):
+                self._solver = self.reference[self._sole_leader]
+            elif not baselines.is_solved and all(map(is_numerical, answering.values())):
+                self._solver = AnalyticPlayer(baselines, NUMERICAL, self._sole_leader)
         self._solved_payoffs: Array | None = None
         self._previous: tuple[State, dict[str, Gains]] | None = None
         self._found: dict[tuple[str, int], Array] = {}
@@ -81,11 +89,11 @@ class Regrets:
         own = self.market.roles[role]
         payoffs = played.cleared[own.reward_key]
         if self._followers[role]:
-            if role == self._sole_leader and self._is_solved:
-                best = self._confirm(played, role)
+            if role == self._sole_leader and self._solver is not None:
+                best = self._confirm(played, role, self._solver)
             else:
                 best = payoffs if role in self.notes else self._search(played, role)
-            is_held = role == self._sole_leader or role in self.notes
+            is_held = (role == self._sole_leader and self.baselines.is_solved) or role in self.notes
             ideal = reference()[own.reward_key] if is_held else None
         else:
             moves = self.baselines.best_responses(played.cleared, role)
@@ -101,10 +109,10 @@ class Regrets:
             return played.payoffs_alone(role, own.to_actions(moves), {}, self.scored[role])
         return payoffs
 
-    def _confirm(self, played: Round, role: str) -> Array:
-        """Return the best payoffs at and around the reference's move. A still episode needs this once."""
+    def _confirm(self, played: Round, role: str, solver: Player) -> Array:
+        """Return the best payoffs at and around the solver's move. A still episode needs this once."""
         if self._solved_payoffs is None or self.market.network.changes or not self.market.is_memoryless:
-            solved = self.reference[role](played.states[0])[:, 0]
+            solved = solver(played.states[0])[:, 0]
             found = search.check(_many_at_once(played, role, 0, self.players), solved)
             self._solved_payoffs = found.payoffs[:, None]
         return self._solved_payoffs

@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from wnv_baselines import numerical
 from wnv_baselines.baselines import Baselines
 from wnv_baselines.policies import Policy, assign, make_players
 from wnv_baselines.registry import baselines_of
 from wnv_baselines.scoring.scores import HARDLY_TRADES, warn_of
 from wnv_baselines.scoring.tally import round_totals
-from wnv_baselines.scoring.yardstick import Yardstick, least_turnover
+from wnv_baselines.scoring.yardstick import OLD_REFERENCE, Yardstick, least_turnover
 from wnv_env import BatchEnv, InputError, __version__
 from wnv_env.figures import Describer
 from wnv_env.rounds import Round
@@ -45,6 +46,8 @@ def _plain(value: Any) -> Any:
 
 def _doubts(baselines: Baselines, batch: BatchEnv) -> list[str]:
     """Return what `evaluate` would say against the reference, as this episode begins."""
+    if not baselines.is_solved and baselines.reference != numerical.NAME:
+        return [OLD_REFERENCE]
     yardstick = Yardstick(baselines)
     yardstick.begin(batch.state, batch.rng)
     first = yardstick.at(0, batch.state).measures
@@ -94,6 +97,8 @@ def solve(
     totals = {name: values[0] for name, values in round_totals(market.measures(cleared)).items()}
     if (rate_bps := describer.sum_rate_bps(describer.figures(cleared))) is not None:
         totals["sum_rate_bps"] = rate_bps[0]
+    if names == {numerical.NAME}:  # it is held to what a reference is
+        baselines.reference, baselines.is_equilibrium = numerical.NAME, True
     doubts = _doubts(baselines, batch) if names == {baselines.reference} else []
     warn_of(doubts)
     outcome = {"market": market.name, "baseline": names.pop() if len(names) == 1 else "policy"}

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wnv_baselines import numerical
 from wnv_baselines.baselines import Baselines
 from wnv_baselines.policies.players import reference_players
 from wnv_baselines.scoring.regret import Gains, Regrets, hindsight_regrets
@@ -12,7 +13,9 @@ from wnv_env import Measures, State
 from wnv_env.arrays import Array
 from wnv_env.rounds import Round
 
+OLD_REFERENCE = "The reference was not worked out for these rules, and need be no equilibrium of them."
 _TOLERANCE = 1e-4  # of the reference's own regret
+_NUMERICAL_TOLERANCE = 5e-4
 _CHECKED_EPISODES = 16  # at least; checking every later one would slow an environment down
 
 
@@ -28,10 +31,16 @@ def least_turnover(welfare: Array) -> Array:
     return 1e-6 * np.abs(welfare) + 1e-12
 
 
-def untrusted(regret: float) -> str | None:
-    """Return the warning that is due if the reference itself has this regret."""
-    if regret <= _TOLERANCE:
+def untrusted(regret: float, name: str = "") -> str | None:
+    """Return the warning that is due if a baseline that is meant to be an equilibrium has this regret."""
+    if regret <= (_NUMERICAL_TOLERANCE if name == numerical.NAME else _TOLERANCE):
         return None
+    if name == numerical.NAME:
+        return (
+            f"`numerical` found no equilibrium here: it leaves a regret of {100 * regret:.3g}%. There may be "
+            "none, as where a payoff jumps. Other policies' regrets are still right. As a reference, it is "
+            "only the last try."
+        )
     return (
         f"The reference itself has a regret of {100 * regret:.3g}% here. That happens where the market "
         "hardly trades, as when users are too weak to be worth serving, or where prices reach the ends of "
@@ -96,13 +105,16 @@ class Yardstick:
 
     def doubts(self) -> list[str]:
         """Return the reasons not to trust the reference in the episodes so far."""
-        own = untrusted(self._own_regret / max(self._own_turnover, 1e-300))
-        return [*self.caveats] or ([own] if own else [])
+        own = untrusted(self._own_regret / max(self._own_turnover, 1e-300), self.baselines.reference)
+        return [*self.baselines.doubts, *(self.caveats or filter(None, [own]))]
 
     def _is_check_due(self) -> bool:
         return self.baselines.is_equilibrium and self._checked < _CHECKED_EPISODES
 
     def _note_check(self, gains: dict[str, Gains], turnover: Array) -> None:
         self._checked += len(turnover)
-        self._own_regret += sum(float(own.strict.sum()) for own in gains.values())
+        is_nash = self.baselines.reference == numerical.NAME  # it claims no more than that nobody gains alone
+        self._own_regret += sum(
+            float((own.unilateral if is_nash else own.strict).sum()) for own in gains.values()
+        )
         self._own_turnover += float(np.maximum(turnover, 1e-12).sum())

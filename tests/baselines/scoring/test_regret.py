@@ -149,7 +149,7 @@ def baselines(local_only=False):
         (market, name)
         for market in MARKETS
         for name, informed in list_baselines(market).items()
-        if not (informed and local_only)
+        if not (informed and local_only) and name != "numerical"
     ]
 
 

@@ -276,7 +276,7 @@ def runs_with_finite_numbers(market, seed):
         return False
     for batch in random_rounds(scenario, rng):
         assert all(np.isfinite(values).all() for values in batch.market.measures(batch.cleared))
-    names = [name for name in list_baselines(market) if name != "nested_de"]
+    names = [name for name in list_baselines(market) if name not in ("nested_de", "numerical")]
     for name in names:
         json.dumps(solve(scenario, name, seed).to_dict(), allow_nan=False)
     for scores in compare(scenario, {name: name for name in names}, episodes=2, seed=seed).values():

@@ -73,7 +73,7 @@ class Page(HTMLParser):
 def test_learners_and_baselines_meet_the_same_episodes(bench):
     folder, printed, _ = bench
     rows = {row["policy"]: row for row in results(folder)["leaderboard"] if row["task"] == "kelly/classic"}
-    assert rows.keys() == {ALGO, *wnv_baselines.list_baselines("kelly")}
+    assert rows.keys() == {ALGO, *wnv_baselines.list_baselines("kelly")} - {"numerical"}
     assert all(name in printed for name in (*rows, "informed", "local", "learner"))
     assert len({row["turnover"] for row in rows.values()}) == 1
     assert (
@@ -121,7 +121,7 @@ def test_a_slow_baseline_has_a_job_of_its_own_which_starts_first(tmp_path, monke
     )
     assert ("nested_de",) in [job.baselines for job in due if job.is_slow]
     scored = [name for job in due if job.task == "trilevel/varied" for name in job.baselines]
-    assert sorted(scored) == sorted(wnv_baselines.list_baselines("trilevel"))
+    assert sorted(scored) == sorted(wnv_baselines.list_baselines("trilevel").keys() - {"numerical"})
     assert len({job.name for job in due}) == len(due)
 
 

@@ -13,9 +13,11 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from wnv_baselines import ScoreWarning, compare
+from wnv_baselines import Baselines, ScoreWarning, compare, register_baselines
 from wnv_baselines.policies import make_players
-from wnv_env import Scenario
+from wnv_baselines.registry import registered_baselines
+from wnv_env import Market, Scenario, register_market
+from wnv_env.registry import market_names
 from wnv_env.rounds import Round
 from wnv_env.tasks import load_market
 from wnv_training.bench.entrants import Entrant
@@ -37,6 +39,8 @@ class Job:
         evaluation_seed: Decides the episodes that are scored, as `seed` does a learner's run.
         is_slow: Whether it scores a baseline that takes about as long as a training.
         fingerprint: The entrant's, on this task.
+        market_type: The task's market. Unpickling it imports its module, so that a worker knows a user's.
+        baselines_type: The baselines that were registered for it, likewise.
         folder: The run folder, or None if the worker shares no disk with the benchmark.
     """
 
@@ -53,6 +57,17 @@ class Job:
     seed: int = 0
     steps: int | None = None
     folder: Path | None = None
+    market_type: type[Market] | None = None
+    baselines_type: type[Baselines] | None = None
+
+
+def _register(job: Job) -> None:
+    """Make a user's market known in this process, if importing its module has not."""
+    name = job.scenario.market
+    if job.market_type and name not in market_names():
+        register_market(job.market_type)
+    if job.baselines_type and not registered_baselines(name):
+        register_baselines(name, job.baselines_type)
 
 
 def run_job(job: Job, on_progress: Callable[[float], None]) -> dict[str, Any]:
@@ -68,6 +83,7 @@ def run_job(job: Job, on_progress: Callable[[float], None]) -> dict[str, Any]:
                 "files": {path.relative_to(scratch).as_posix(): path.read_bytes() for path in paths}
             }
     with _ONE_AT_A_TIME, threadpool_limits(1, "blas"), redirect_stdout(sys.stderr):
+        _register(job)
         if job.algo is None or job.folder is None:
             policies: dict[str, Any] = {name: name for name in job.baselines}
             if job.entrant:

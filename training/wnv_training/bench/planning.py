@@ -9,10 +9,10 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-from wnv_baselines import list_baselines
-from wnv_baselines.registry import baselines_of
+from wnv_baselines.registry import baselines_of, registered_baselines, usual_baselines
 from wnv_baselines.runs import read_json
 from wnv_env import InputError, Scenario, list_tasks
+from wnv_env.registry import market_type
 from wnv_env.tasks import load_market
 from wnv_training.bench.entrants import Entrant
 from wnv_training.bench.job_files import read_job
@@ -75,11 +75,9 @@ def _baseline_jobs(base: Job, out: Path) -> Iterator[Job]:
     stored = {name: tuple(result["scores"]) for name, result in results.items() if result}
     yield from (replace(base, name=name, baselines=own) for name, own in stored.items())
     scored = {name for own in stored.values() for name in own}
-    missing = [name for name in list_baselines(base.scenario.market) if name not in scored]
-    table, free = (
-        baselines_of(load_market(base.scenario)).table,
-        (name for name in names if name not in stored),
-    )
+    market = load_market(base.scenario)
+    missing = [name for name in usual_baselines(market) if name not in scored]
+    table, free = baselines_of(market).table, (name for name in names if name not in stored)
     slow = [name for name in missing if name in table and table[name].is_slow]
     if quick := tuple(name for name in missing if name not in slow):
         yield replace(base, name=next(free), baselines=quick)
@@ -98,6 +96,11 @@ def plan_jobs(
     first_seed = settings["evaluation_seed"]
     for index, (task, scenario) in enumerate(scenarios.items()):
         base = Job(task_stem(index, task), task, scenario, settings["episodes"], first_seed)
+        base = replace(
+            base,
+            market_type=market_type(scenario.market),
+            baselines_type=registered_baselines(scenario.market),
+        )
         jobs += _baseline_jobs(base, out)
         for entrant, fingerprint in entrants[task]:
             tag = hashlib.sha256(entrant.label.encode()).hexdigest()[:8]  # labels may differ only in case

@@ -34,13 +34,25 @@ def _common(
         bool,
         typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version and exit."),
     ] = False,
+    modules: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--import",
+            metavar="FILE.py",
+            help="First import this file or module, for the markets that it registers.",
+        ),
+    ] = None,
 ) -> None:
-    pass
+    for module in modules or []:
+        from wnv_training.own_policies import import_markets
+
+        import_markets(module)
 
 
 app.command("list")(showing.list_)
 app.command("solve")(scoring.solve)
 app.command("eval")(scoring.evaluate)
+app.command("check")(scoring.check)
 app.command("train")(learning.train)
 app.command("bench")(learning.bench)
 app.command("reproduce")(showing.reproduce)
@@ -82,7 +94,10 @@ def run(arguments: Sequence[str] | None = None) -> None:
                 with suppress(BrokenPipeError):
                     sys.stdout.flush()  # so that a full disk shows here, and not as Python ends
     except MemoryError:
-        command = next(iter(sys.argv[1:] if arguments is None else arguments), "")
+        names = [own.name for own in app.registered_commands]
+        command = next(
+            (word for word in (sys.argv[1:] if arguments is None else arguments) if word in names), ""
+        )
         cause = (
             f"this machine ran out of memory. {_LESS_MEMORY.get(command, 'Use fewer users or operators.')}"
         )

@@ -1,11 +1,11 @@
-"""The subcommands that measure a policy: `solve` and `eval`."""
+"""The subcommands that measure a policy or a market: `solve`, `eval` and `check`."""
 
 import sys
 import warnings
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument, Exit, Option
 
 from wnv_training.cli.options import (
     TASK_HELP,
@@ -16,7 +16,9 @@ from wnv_training.cli.options import (
     RunTask,
     Seed,
     Settings,
+    Task,
     load_game,
+    load_task,
 )
 
 
@@ -53,6 +55,22 @@ def solve(
             printing.print_json({"task": game.task} | outcome)
         else:
             printing.print_solution(game.task, outcome)
+
+
+def check(task: Task, settings: Settings = None, as_json: Json = False) -> None:
+    """Check a market's rules, APIs and short cuts. The status is 1 if it has faults."""
+    from wnv_baselines.checking.market import check_market
+    from wnv_training.cli import printing
+
+    scenario = load_task(task, settings)
+    with printing.progress_bar(f"Checking {task}"):
+        faults = check_market(scenario)
+    if as_json:
+        printing.print_json({"task": task, "faults": faults})
+    else:
+        print("\n".join(faults) or f"{task}: no faults found.")
+    if faults:
+        raise Exit(1)
 
 
 def evaluate(

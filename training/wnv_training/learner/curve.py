@@ -24,6 +24,7 @@ def episodes(market: Market) -> int:
 
 def _rounds(market: Market) -> int:
     is_whole = market.discount > 0.0 or market.needs_horizon  # a short episode would be another game
+    is_whole |= market.changes_rules() and not market.is_memoryless
     return market.scenario.rounds if is_whole else min(market.scenario.rounds, _ROUNDS)
 
 

@@ -118,6 +118,7 @@ def make_plan(
     cycles = max(min(_CYCLES, steps // 2048), steps // 1_000_000, 1)
     # Patience needs whole episodes, and analytic opponents are solved anew for each episode.
     is_short = gamma == 0.0 and not market.needs_horizon and len(roles) == len(market.roles)
+    is_short &= market.is_memoryless or not market.changes_rules()  # a variant's later rounds may differ
     rounds = min(market.scenario.rounds, _MYOPIC_ROUNDS if is_short else limits.MAX_ROUNDS)
     seed = whole_number("seed", seed, 0, limits.MAX_SEED)
     return Plan(algo, steps, seed, float(gamma), roles, cycles, rounds, shares)

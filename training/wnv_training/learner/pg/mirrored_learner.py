@@ -64,7 +64,8 @@ class Learner:
         """Return a learner for observations like the rows of `sample`."""
         hidden = _kind(market, role).hidden
         network: Network
-        if layout := layout_of(market.roles[role]):
+        # A variant's rules need not treat the parties alike.
+        if not market.changes_rules() and (layout := layout_of(market.roles[role])):
             network = SymmetricNetwork.untrained_for(layout, sample, hidden, rng)
         else:
             network = Network.untrained(sample, hidden, len(market.roles[role].moves), rng)
@@ -74,7 +75,8 @@ class Learner:
     def restored(cls, market: Market, role: str, saved: bytes) -> "Learner":
         """Return the learner whose state `stored` gave."""
         network, optimiser = unpack(saved)["actor"]
-        if layout := layout_of(market.roles[role]):
+        is_plain = len(network.centre) == len(market.roles[role].features)
+        if not is_plain and (layout := layout_of(market.roles[role])):
             network = SymmetricNetwork(network.centre, network.spread, network.layers, layout)
         return cls(market, role, network, optimiser)
 
