@@ -1,6 +1,7 @@
 """The papers' mechanisms as policies, and the measure of any policy against them."""
 
 from wnv_baselines.baselines import Baseline, Baselines
+from wnv_baselines.exploiting.measuring import Exploitation, exploit
 from wnv_baselines.policies import make_policy
 from wnv_baselines.registry import list_baselines, register_baselines
 from wnv_baselines.scoring.episodes import score_episodes
@@ -13,10 +14,12 @@ __all__ = [
     "Baseline",
     "Baselines",
     "Evaluation",
+    "Exploitation",
     "ScoreWarning",
     "Solution",
     "compare",
     "evaluate",
+    "exploit",
     "list_baselines",
     "make_policy",
     "register_baselines",

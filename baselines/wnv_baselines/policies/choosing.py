@@ -2,6 +2,7 @@
 
 import os
 import warnings
+from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import Any, TypeAlias
 
@@ -23,6 +24,34 @@ Policy: TypeAlias = Any
 to a batch of actions, or a dict of these by role or by agent. Whoever is left out plays `reference`."""
 
 _NO_FORMS: Mapping[str, Actions] = {}
+
+
+class Amendment(ABC):
+    """One agent's policy that changes what another policy plays.
+
+    Attributes:
+        base: The policy that it changes. None is that of the agent's role.
+    """
+
+    base: Policy
+
+    @property
+    @abstractmethod
+    def informed(self) -> bool:
+        """Whether the change reads more than the agent knows."""
+
+    @abstractmethod
+    def player(self, baselines: Baselines, role: str, agent: int, players: Mapping[str, Player]) -> Player:
+        """Return the player of the agent's role. `players` are everyone's, with `base` in its place."""
+
+
+def _last_amendment(chosen: Mapping[str, Policy]) -> tuple[str, Amendment, dict[str, Policy]] | None:
+    """Return an agent that has an amendment, the amendment, and everyone's policies without it."""
+    for agent, own in reversed(list(chosen.items())):
+        if isinstance(own, Amendment):
+            rest = {name: other for name, other in chosen.items() if name != agent}
+            return agent, own, rest if own.base is None else rest | {agent: own.base}
+    return None
 
 
 def baseline_names(market: Market) -> list[str]:
@@ -100,7 +129,9 @@ def assign(market: Market, policy: Policy, forms: Mapping[str, Actions] = _NO_FO
             folder, own = own, _run_actors(market, own).get(role)
             if own is None:
                 raise InputError(f"{folder}: this run did not train the role {role!r}.")
-        if not isinstance(own, str) and not hasattr(own, "predict") and not callable(own):
+        if isinstance(own, Amendment) and name == role:
+            raise InputError(f"A deviation is one agent's policy: give it for {role}_0, say, not for {role}.")
+        if not isinstance(own, str | Amendment) and not hasattr(own, "predict") and not callable(own):
             raise InputError(f"The policy for {name} is not a name, folder, model or function: {own!r:.60}.")
         if getattr(own, "__name__", "") == "predict" and models.is_from_sb3(getattr(own, "__self__", None)):
             raise InputError(f"The policy for {name} is a model's `predict`. Give the model itself.")
@@ -139,6 +170,11 @@ def make_players(
     `forms` are an environment's actions by role, and let a model play that was trained on its `bins`.
     """
     baselines, chosen = baselines or baselines_of(market), assign(market, policy, forms)
+    if amended := _last_amendment(chosen):
+        agent, amendment, rest = amended
+        name, _, index = agent.rpartition("_")
+        plain = make_players(market, rest, baselines, dtype, forms)
+        return plain | {name: amendment.player(baselines, name, int(index), plain)}
     players = {}
     for name, role in market.roles.items():
         own = {
@@ -159,6 +195,8 @@ def make_players(
 
 def is_informed(market: Market, chosen: Mapping[str, Policy]) -> bool:
     """Return whether any agent's policy, as `assign` gives them, reads more than the agent knows."""
+    if amended := _last_amendment(chosen):
+        return amended[1].informed or is_informed(market, assign(market, amended[2]))
     informed = list_baselines(market.name) | {"reference": True}
     used = (chosen.get(agent, chosen[name]) for name, role in market.roles.items() for agent in role.agents)
     return any(isinstance(own, str) and informed[own] for own in used)

@@ -56,7 +56,8 @@ class ObservingPlayer:
     def what_if(self, state: State) -> Array:
         """Answer about a state that never came about, which may hold the real batch several times over."""
         observations = self._observe(state)
-        times, rest = divmod(len(observations), self._rows or len(observations))
+        self._rows = self._rows or len(observations)
+        times, rest = divmod(len(observations), self._rows)
         if self._takes_any_batch or times == 1 or rest:
             return self._answer(observations, state, is_real=False)
         # A user's function gets batches of one shape and one order, whoever asks.

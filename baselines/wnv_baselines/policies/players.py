@@ -37,6 +37,11 @@ def reference_players(baselines: Baselines) -> dict[str, AnalyticPlayer]:
     return {role: AnalyticPlayer(baselines, reference, role) for role in baselines.market.roles}
 
 
+def forecast(player: Player) -> Player:
+    """Return a player as rivals can foresee it: it remembers nothing, and its luck is not the real one."""
+    return getattr(player, "forecast", what_if(player))
+
+
 class MixedPlayer:
     """A role in which some agents have players of their `own`, and the rest have a `shared` one."""
 
@@ -55,6 +60,10 @@ class MixedPlayer:
     def what_if(self, state: State) -> Array:
         """Answer as a call would, and let nobody remember it."""
         return self._gather(state, what_if)
+
+    def forecast(self, state: State) -> Array:
+        """Answer as rivals would expect."""
+        return self._gather(state, forecast)
 
     def _any(self, trait: str) -> bool:
         return any(getattr(player, trait, False) for player in (self.shared, *self.own.values()))
@@ -82,6 +91,10 @@ class RandomPlayer:
         for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):  # SplitMix64
             bits = (bits ^ (bits >> np.uint64(shift))) * np.uint64(factor)
         return (bits >> np.uint64(40)).astype(np.float32) / np.float32(2**23) - np.float32(1.0)
+
+    def forecast(self, state: State) -> Array:
+        """Draw other actions than a call would."""
+        return self(state | {"episode": ~state["episode"]})
 
 
 def _reference_actions(baselines: Baselines) -> dict[str, Array]:

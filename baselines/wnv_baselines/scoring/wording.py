@@ -11,12 +11,14 @@ DELAY_PERCENTILES = {"median_delay_rounds": 0.5, "p95_delay_rounds": 0.95, "p99_
 AGENT_FIGURES = ("settled_regret", "regret", "payoff", "reference_payoff")
 
 _FRACTIONS = {"regret", "settled_regret", "nash_conv", "welfare_lost", "utilisation", "delivered_in_time"}
+_FRACTIONS |= {"lasting_gain", "welfare_change", "revenue_change"}
 _NEGLIGIBLE = 5e-6
 
 TITLES = {
     "settled_regret": "settled regret",
     "regret": "regret",
     "nash_conv": "nash_conv",
+    "lasting_gain": "lasting gain",
     "welfare_lost": "welfare lost",
     "welfare": "welfare",
     "revenue": "revenue",
