@@ -42,7 +42,7 @@ class SeatsVecEnv(SeatView, VecEnv):
 
     def _declare(self) -> None:
         batch, role = self.batch, self.seats.role
-        self._shape = batch.num_envs, len(batch.agents[role]), -1
+        self._shape = batch.num_envs, len(batch.agents[role]) if self.seats.agent is None else 1, -1
         self._actions, self._returns = np.empty(0), np.zeros(self._shape[0] * self._shape[1])
         VecEnv.__init__(
             self, self._shape[0] * self._shape[1], batch.observation_spaces[role], self.form.space

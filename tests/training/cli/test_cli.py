@@ -17,7 +17,9 @@ def test_help_loads_nothing_heavy():
     assert all(name in wnv("--help").stdout for name in ("list", "solve", "eval", "train", "bench", "speed"))
 
 
-@pytest.mark.parametrize("command", ["list", "solve", "eval", "train", "bench", "reproduce", "play", "speed"])
+@pytest.mark.parametrize(
+    "command", ["list", "solve", "eval", "exploit", "train", "bench", "reproduce", "play", "speed"]
+)
 def test_every_command_has_help(command):
     assert f"Usage: wnv {command}" in wnv(command, "--help").stdout
 

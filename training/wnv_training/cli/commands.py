@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 import typer
 
-from wnv_training.cli import learning, scoring, showing
+from wnv_training.cli import exploiting, learning, scoring, showing
 
 app = typer.Typer(
     help="Wireless network slicing markets: solve them, train agents on them, and measure regret.",
@@ -52,6 +52,7 @@ def _common(
 app.command("list")(showing.list_)
 app.command("solve")(scoring.solve)
 app.command("eval")(scoring.evaluate)
+app.command("exploit")(exploiting.exploit)
 app.command("check")(scoring.check)
 app.command("train")(learning.train)
 app.command("bench")(learning.bench)
@@ -60,7 +61,7 @@ app.command("play")(showing.play)
 app.command("speed")(showing.speed)
 
 _LESS_MEMORY = {
-    "eval": "Use fewer users, operators or --episodes.",
+    **dict.fromkeys(("eval", "exploit"), "Use fewer users, operators or --episodes."),
     "bench": "Use fewer users, operators, --episodes or --workers.",
     **dict.fromkeys(("list", "reproduce", "speed"), "Close other programs."),
 }

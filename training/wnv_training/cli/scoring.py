@@ -22,7 +22,7 @@ from wnv_training.cli.options import (
 )
 
 
-def _say_doubts_once(as_json: bool) -> None:
+def say_doubts_once(as_json: bool) -> None:
     """Leave out the warnings that a terminal is about to show as notes."""
     from wnv_baselines import ScoreWarning
 
@@ -45,7 +45,7 @@ def solve(
     import wnv_baselines
     from wnv_training.cli import printing
 
-    _say_doubts_once(as_json)
+    say_doubts_once(as_json)
     for game in [load_game(task, settings, baseline, run, policy) for task in tasks or [""]]:
         with printing.progress_bar(f"Solving {game.task}"):
             outcome = wnv_baselines.solve(game.scenario, game.policy, seed).to_dict()
@@ -91,7 +91,7 @@ def evaluate(
     from wnv_training.cli import printing, traces
     from wnv_training.figures import in_hindsight
 
-    _say_doubts_once(as_json)
+    say_doubts_once(as_json)
     game = load_game(task, settings, baseline, run, policy)
     if trace is not None:  # first, so that a trace that is too large is refused at once
         traces.check_folder(trace)

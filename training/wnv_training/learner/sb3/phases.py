@@ -45,7 +45,7 @@ class VariedLeader:
         return np.where(is_wild, wild, self.learned(state) + 0.15 * lasting + self.jitter * fresh)
 
 
-class _EveryRollout(BaseCallback):
+class EveryRollout(BaseCallback):
     """Tell the steps taken before each rollout, and let none go on that begins after `steps`."""
 
     def __init__(self, call: Callable[[int], None], steps: int) -> None:
@@ -116,7 +116,7 @@ def _learn_plainly(
         plain.restore(model, saved)
     # The recipe's schedules span the whole run, so `learn` is given all that is left, and stopped early.
     model.num_timesteps, left = phase.cycle * steps, (plan.cycles - phase.cycle) * steps
-    callbacks.append(_EveryRollout(on_steps, steps))
+    callbacks.append(EveryRollout(on_steps, steps))
     model.learn(left, callbacks, log_interval=None, reset_num_timesteps=False)  # type: ignore[arg-type]
     actor = deepcopy(final_actor(model, market.roles[phase.role]))
     return plain.stored(model) if left > steps else plain.published(model), actor
@@ -137,7 +137,7 @@ def _learn_from_replays(
         anneal(model, progress, noise_at(market, role, progress))
         on_steps(done)
 
-    model.learn(steps, _EveryRollout(on_rollout, steps), log_interval=None)  # type: ignore[arg-type]
+    model.learn(steps, EveryRollout(on_rollout, steps), log_interval=None)  # type: ignore[arg-type]
     return plain.stored(model), actor
 
 
