@@ -97,15 +97,24 @@ class RandomPlayer:
         return self(state | {"episode": ~state["episode"]})
 
 
-def _reference_actions(baselines: Baselines) -> dict[str, Array]:
-    """Sample the reference. Where regret is in hindsight first rounds are atypical: take whole episodes."""
-    market, players = baselines.market, reference_players(baselines)
+def constant_sample(baselines: Baselines) -> tuple[int, int]:
+    """Return the rounds and episodes that `constant` is taken from, after checking that they fit in memory.
+
+    Where regret is in hindsight first rounds are atypical, so it takes whole episodes.
+    """
+    market = baselines.market
     rounds, episodes = (market.rounds, _WHOLE_EPISODES) if baselines.in_hindsight else (1, _CONSTANT_EPISODES)
     episodes = min(episodes, limits.MAX_BATCH_CELLS // market.scenario.cells())
     try:
         check_copies(market.scenario, episodes, None)
     except InputError as error:
         raise InputError(f"`constant` samples the reference in episodes of its own. {error}") from None
+    return rounds, episodes
+
+
+def _reference_actions(baselines: Baselines) -> dict[str, Array]:
+    market, players = baselines.market, reference_players(baselines)
+    rounds, episodes = constant_sample(baselines)
     rng = np.random.default_rng(np.random.SeedSequence(0, spawn_key=(1,)))
     played = [Round.play(market, market.start(episodes, rng), players)]
     while len(played) < rounds:
