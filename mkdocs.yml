@@ -14,6 +14,7 @@ nav:
       - evaluation.md
       - training.md
       - pg.md
+      - experiments.md
       - libraries.md
       - watching.md
       - command.md

@@ -29,7 +29,7 @@ def test_the_readme_trains_an_agent(tmp_path):
     assert 0.0 < float(run(code, tmp_path)) < 0.005
 
 
-@pytest.mark.parametrize("name", ["environments", "evaluation", "measurements", "training"])
+@pytest.mark.parametrize("name", ["environments", "evaluation", "experiments", "measurements", "training"])
 def test_the_manuals_code_runs(name, tmp_path):
     code = blocks(ROOT / "docs" / f"{name}.md", "python")
     assert code

@@ -7,7 +7,7 @@ import warnings
 import zipfile
 import zlib
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from itertools import zip_longest
 from pathlib import Path
 from typing import Any
@@ -33,6 +33,7 @@ class Actor:
         layers: The weights `(inputs, outputs)` and biases of each layer.
         relu: Whether hidden layers use ReLU.
         squashed: Whether the output passes through tanh, instead of being clipped.
+        scenario: The keys of the scenario that it learned on, if it comes from a run folder.
         bounds: The least and the greatest value of each feature, if observations are clipped first.
     """
 
@@ -40,6 +41,7 @@ class Actor:
     layers: list[tuple[Array, Array]]
     relu: bool
     squashed: bool
+    scenario: dict[str, Any] | None = field(default=None, repr=False)
     bounds: Array | None = None
 
     def __call__(self, observations: Array) -> Array:
@@ -142,7 +144,9 @@ def load_actors(folder: str | os.PathLike[str], market: Market) -> dict[str, Act
             f"rules, and these are version {market.version}."
         )
     actors = {
-        role: Actor.load(Path(folder, f"{role}.npz")) for role in market.roles if role in record["roles"]
+        role: replace(Actor.load(Path(folder, f"{role}.npz")), scenario=record["scenario"])
+        for role in market.roles
+        if role in record["roles"]
     }
     if not actors:
         raise InputError(

@@ -55,7 +55,8 @@ def misfit(model: Any, market: Market, role: str, form: Actions | None) -> str |
     return None
 
 
-def _training_layers(model: Any) -> list[Any]:
+def training_layers(model: Any) -> list[Any]:
+    """Return the environment that is attached to a model, and all that it wraps in this process."""
     return list(layers(model.get_env())) if hasattr(model, "get_env") else []
 
 
@@ -90,7 +91,7 @@ def warn_of_lost_preprocessing(model: Any, who: str) -> None:
             "observations. Load it with `env=VecNormalize.load(path, venv)`.",
             stacklevel=2,
         )
-    wrappers = {type(layer).__name__ for layer in _training_layers(model) if _may_transform(layer)}
+    wrappers = {type(layer).__name__ for layer in training_layers(model) if _may_transform(layer)}
     if wrappers:
         warnings.warn(
             f"The model for {who} was trained under {', '.join(sorted(wrappers))}, which is not applied "
@@ -101,13 +102,13 @@ def warn_of_lost_preprocessing(model: Any, who: str) -> None:
 
 def trained_seat(model: Any) -> str | None:
     """Return the agent in whose seat alone a model was trained, if its environment is still attached."""
-    seats = [layer.seats for layer in _training_layers(model) if isinstance(layer, SeatView)]
+    seats = [layer.seats for layer in training_layers(model) if isinstance(layer, SeatView)]
     names = {own.agent is not None and own.batch.agents[own.role][own.agent] for own in seats}
     return (names.pop() or None) if len(names) == 1 else None
 
 
 def may_be_for_one_seat(model: Any) -> bool:
     """Return whether this is an SB3 model that is not known to have been trained for a whole role."""
-    views = [layer for layer in _training_layers(model) if isinstance(layer, SeatView)]
+    views = [layer for layer in training_layers(model) if isinstance(layer, SeatView)]
     is_model = hasattr(model, "get_env") or is_from_sb3(model)  # or its bare network, `model.policy`
     return is_model and not any(view.seats.agent is None for view in views)

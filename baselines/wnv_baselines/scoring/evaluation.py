@@ -7,6 +7,7 @@ from wnv_baselines import numerical
 from wnv_baselines.baselines import Baselines
 from wnv_baselines.policies import Policy, assign, is_informed, make_players
 from wnv_baselines.policies.models import may_be_for_one_seat
+from wnv_baselines.policies.scales import handicaps
 from wnv_baselines.registry import baselines_of
 from wnv_baselines.scoring.scores import Evaluation, score
 from wnv_baselines.scoring.tally import Tally, Totals
@@ -122,7 +123,11 @@ def _compare(
     results = {}
     for name, play in plays.items():
         totals, doubts = tallies[name].totals(), yardstick.doubts()
-        notes = [*_notes(market, play.policies), *tallies[name].regrets.notes.values()]
+        notes = [
+            *handicaps(market, play.policies),
+            *_notes(market, play.policies),
+            *tallies[name].regrets.notes.values(),
+        ]
         if not baselines.is_solved:
             notes.append(OLD_REFERENCE)
         elif not baselines.is_equilibrium:

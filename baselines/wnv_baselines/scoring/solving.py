@@ -9,6 +9,7 @@ import numpy as np
 from wnv_baselines import numerical
 from wnv_baselines.baselines import Baselines
 from wnv_baselines.policies import Policy, assign, make_players
+from wnv_baselines.policies.scales import handicaps
 from wnv_baselines.registry import baselines_of
 from wnv_baselines.scoring.scores import HARDLY_TRADES, warn_of
 from wnv_baselines.scoring.tally import round_totals
@@ -101,6 +102,7 @@ def solve(
         baselines.reference, baselines.is_equilibrium = numerical.NAME, True
     doubts = _doubts(baselines, batch) if names == {baselines.reference} else []
     warn_of(doubts)
+    doubts += handicaps(market, chosen)
     outcome = {"market": market.name, "baseline": names.pop() if len(names) == 1 else "policy"}
     notes = {"notes": doubts} if doubts else {}
     return Solution(

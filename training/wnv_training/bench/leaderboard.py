@@ -1,7 +1,7 @@
 """From the jobs' scores to one row for each task and policy."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from itertools import zip_longest
 from typing import Any
 
@@ -10,7 +10,9 @@ import numpy as np
 from wnv_baselines.scoring.scores import estimate
 from wnv_baselines.scoring.wording import DELAY_PERCENTILES, REGRETS
 from wnv_training.figures import IN_HINDSIGHT, service_names
-from wnv_training.learner import plan
+from wnv_training.learner.plan import PLAIN
+
+ABOUT = ("task", "policy", "kind", "replays", "seeds", "interval_over")
 
 _OLD_SCORE = (
     "Scored by an earlier wnv-env, which could find less of a leader's regret. "
@@ -72,13 +74,13 @@ def _kind(job: Mapping[str, Any], score: Mapping[str, Any]) -> str:
 
 
 def _replays(kind: str, policy: str) -> bool | None:
-    return policy not in getattr(plan, "PLAIN", ("plain_ppo", "plain_sac")) if kind == "learner" else None
+    return policy not in PLAIN if kind == "learner" else None
 
 
 def _notes(kind: str, policy: str, scores: Sequence[Mapping[str, Any]], in_hindsight: bool) -> list[str]:
     notes = [IN_HINDSIGHT] * in_hindsight
     notes += [_REPLAYS] * bool(_replays(kind, policy))
-    notes += [_HELPED] * (kind == "own" and scores[0]["informed"])
+    notes += [_HELPED] * (kind == "own" and any(score["informed"] for score in scores))
     notes += [note for score in scores for note in score.get("notes", [_OLD_SCORE])]
     notes += [_NO_RATE for score in scores if "notes" in score and "sum_rate_bps" not in score]
     return list(dict.fromkeys(notes))
@@ -99,9 +101,10 @@ def leaderboard(jobs: Sequence[Mapping[str, Any]], hindsight: Collection[str]) -
             "policy": policy,
             "kind": kind,
             "replays": _replays(kind, policy),
-            "seeds": len(scores) if kind == "learner" else None,
+            "seeds": len(scores) if kind == "learner" or len(scores) > 1 else None,
             "interval_over": "seeds" if len(scores) > 1 else "episodes",
             **_over_seeds(scores),
+            "settled_regret_by_seed": [score["settled_regret"] for score in scores],
             "roles": {
                 role: _over_seeds([score["roles"][role] for score in scores]) for role in scores[0]["roles"]
             },
@@ -123,10 +126,14 @@ def leaderboard(jobs: Sequence[Mapping[str, Any]], hindsight: Collection[str]) -
     )
 
 
-def flat_rows(rows: Sequence[Mapping[str, Any]]) -> Iterator[dict[str, Any]]:
-    """Yield the rows without nesting, for CSV: `regret`, `regret_low`, `regret_high`, `mvno_payoff`, ..."""
+def flat_rows(rows: Sequence[Mapping[str, Any]], columns: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """Return the rows without nesting, for CSV: `regret`, `regret_low`, `regret_high`, `mvno_payoff`, ...
+
+    `columns` has what some tasks add to their rows. All rows get the same keys, with None for an empty cell.
+    """
+    table = []
     for row in rows:
-        flat = {key: row[key] for key in ("task", "policy", "kind", "replays", "seeds", "interval_over")}
+        flat = {key: row[key] for key in ABOUT} | columns.get(row["task"], {})
         for prefix, figures in [
             ("", row),
             *((f"{role}_", figures) for role, figures in (row["roles"] | row["service"]).items()),
@@ -138,4 +145,7 @@ def flat_rows(rows: Sequence[Mapping[str, Any]]) -> Iterator[dict[str, Any]]:
                     f"{prefix}{name}_low": low,
                     f"{prefix}{name}_high": high,
                 }
-        yield flat | {"notes": " ".join(row["notes"])}
+        by_seed = " ".join(str(max(regret, 0.0)) for regret in row["settled_regret_by_seed"])
+        table.append(flat | {"settled_regret_by_seed": by_seed, "notes": " ".join(row["notes"])})
+    keys = dict.fromkeys(key for flat in table for key in flat)
+    return [keys | flat for flat in table]

@@ -104,7 +104,9 @@ def plan_jobs(
         jobs += _baseline_jobs(base, out)
         for entrant, fingerprint in entrants[task]:
             tag = hashlib.sha256(entrant.label.encode()).hexdigest()[:8]  # labels may differ only in case
-            name = f"{base.name}-policy-{_slug(entrant.label)}-{tag}"
+            name = f"{base.name}-policy-{_slug(entrant.label)}-{tag}" + f"-{entrant.number}" * (
+                entrant.number > 0
+            )
             jobs.append(replace(base, name=name, entrant=entrant, fingerprint=fingerprint))
         learner = replace(base, steps=settings["steps"])
         for algo in settings["algos"]:

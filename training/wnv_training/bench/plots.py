@@ -24,12 +24,13 @@ _COLOURS = {
     "informed": "#8c8c8c",
 }
 _ALGO_COLOURS = ("#d55e00", "#0072b2", "#009e73", "#cc79a7")
-_FLOOR = 1e-5  # a regret below this is drawn at the axis
+FLOOR = 1e-5  # a regret below this is drawn at the axis
 _PLAIN_PER_CENT = FuncFormatter(lambda value, _: f"{100.0 * value:,g}")
 _MAX_NAMED = 8
 _MARKERS = "os^vDPX<>ph*"
 _DASHES = ("-", "--", "-.", ":", (0, (4, 1, 1, 1, 1, 1)))
-_LINE_COLOURS = ("#d55e00", "#0072b2", "#000000", "#009e73", "#cc79a7", "#e69f00", "#666666")
+_ENTRANT_COLOURS = ("#d55e00", "#0072b2", "#7b3294")
+_BASELINE_COLOURS = ("#000000", "#009e73", "#cc79a7", "#e69f00", "#777777", "#56b4e9")
 
 COLUMN_INCHES, PAGE_INCHES = 3.5, 7.16  # of a two-column paper
 PAPER: Any = {"font.size": 8, "axes.titlesize": 8, "legend.fontsize": 7, "lines.linewidth": 1.0}
@@ -48,7 +49,8 @@ def finished_files(figure: Figure, dpi: int = 150) -> dict[str, bytes]:
         return picture_files(figure, dpi)
 
 
-def _short(text: str, length: int) -> str:
+def short(text: str, length: int) -> str:
+    """Return the end of a text that is too long."""
     return text if len(text) <= length else f"…{text[1 - length :]}"
 
 
@@ -56,7 +58,8 @@ def line_styles(rows: Rows) -> dict[str, dict[str, Any]]:
     """Return each policy's style. Markers and dashes tell them apart in grey, and baselines' are hollow."""
     is_baseline = {row["policy"]: row["kind"] in ("local", "informed") for row in rows}
     order = sorted(is_baseline, key=lambda policy: (is_baseline[policy], policy))
-    styles = zip(order, cycle(_MARKERS), cycle(_DASHES), cycle(_LINE_COLOURS))
+    palettes = cycle(_ENTRANT_COLOURS), cycle(_BASELINE_COLOURS)
+    styles = zip(order, cycle(_MARKERS), cycle(_DASHES), (next(palettes[is_baseline[own]]) for own in order))
     return {
         policy: {"marker": marker, "linestyle": dashes, "color": colour, "markeredgewidth": 0.8}
         | (
@@ -73,7 +76,7 @@ def add_legend(holder: Figure | Axes, styles: Mapping[str, Any], **options: Any)
     keys = [Line2D([], [], **style) for style in styles.values()]
     legend = holder.legend(keys, ["label"] * len(keys), frameon=False, handlelength=3.0, **options)
     for text, policy in zip(legend.get_texts(), styles, strict=True):
-        text.set(text=_short(policy, 24), parse_math=False)
+        text.set(text=short(policy, 24), parse_math=False)
 
 
 def regret_label(in_hindsight: bool) -> str:
@@ -84,13 +87,13 @@ def regret_label(in_hindsight: bool) -> str:
 def _draw_regrets(axes: Axes, rows: Rows) -> None:
     reach = 3.0 * max(1.0, *(row["settled_regret"] for row in rows))
     for place, row in enumerate(rows):
-        regret, interval = max(row["settled_regret"], _FLOOR), row["ci95"]["settled_regret"]
+        regret, interval = max(row["settled_regret"], FLOOR), row["ci95"]["settled_regret"]
         colour = _COLOURS[kind_of(row)]
-        axes.plot(regret, place, "o" if regret > _FLOOR else "<", color=colour, clip_on=False)
+        axes.plot(regret, place, "o" if regret > FLOOR else "<", color=colour, clip_on=False)
         if interval:
-            axes.plot(np.maximum(interval, _FLOOR), [place, place], color=colour)
-    axes.set_yticks(range(len(rows)), [_short(row["policy"], 24) for row in rows], parse_math=False)
-    axes.set(xscale="log", xlim=(_FLOOR, reach), ylim=(len(rows) - 0.5, -0.5))
+            axes.plot(np.maximum(interval, FLOOR), [place, place], color=colour)
+    axes.set_yticks(range(len(rows)), [short(row["policy"], 24) for row in rows], parse_math=False)
+    axes.set(xscale="log", xlim=(FLOOR, reach), ylim=(len(rows) - 0.5, -0.5))
     axes.set_xticks([tick for tick in 10.0 ** np.arange(-4, 9, 2) if tick < reach])
     axes.xaxis.set_major_formatter(_PLAIN_PER_CENT)
     is_hindsight = rows[0]["in_hindsight"]
@@ -107,7 +110,7 @@ def overview(by_task: Mapping[str, Rows]) -> dict[str, bytes]:
     for place, (task, rows) in enumerate(by_task.items()):
         axes = figure.add_subplot(lines, columns, place + 1)
         _draw_regrets(axes, rows)
-        axes.set_title(_short(task, 32), fontsize=11, parse_math=False)
+        axes.set_title(short(task, 32), fontsize=11, parse_math=False)
     figure.set_layout_engine("constrained", hspace=0.06)
     kinds = {kind_of(row) for rows in by_task.values() for row in rows}
     keys = [
@@ -115,7 +118,7 @@ def overview(by_task: Mapping[str, Rows]) -> dict[str, bytes]:
         for kind, colour in _COLOURS.items()
         if kind in kinds
     ]
-    keys.append(Line2D([], [], marker="<", linestyle="", color="#444444", label=f"below {_FLOOR:.3%}"))
+    keys.append(Line2D([], [], marker="<", linestyle="", color="#444444", label=f"below {FLOOR:.3%}"))
     figure.legend(
         handles=keys,
         loc="outside lower center",
@@ -142,14 +145,14 @@ def curve_with_band(jobs: Rows) -> np.ndarray:
 def _draw_curves(axes: Axes, by_algo: Mapping[str, Rows], in_hindsight: bool) -> None:
     drawn = []
     for (algo, jobs), colour in zip(by_algo.items(), cycle(_ALGO_COLOURS)):
-        steps, mean, low, high = np.maximum(curve_with_band(jobs), _FLOOR).T
+        steps, mean, low, high = np.maximum(curve_with_band(jobs), FLOOR).T
         label = f"{algo.upper()}, mean of {len(jobs)} seeds" if len(jobs) > 1 else f"{algo.upper()}, one seed"
         if np.isfinite(low).any():
             label += f", 95% interval over {'seeds' if len(jobs) > 1 else 'episodes'}"
             axes.fill_between(steps, low, high, color=colour, alpha=0.2, linewidth=0)
         axes.plot(steps, mean, ".-", color=colour, label=label)
         for job in jobs:
-            drawn += (regrets := [max(point["settled_regret"], _FLOOR) for point in job["curve"]])
+            drawn += (regrets := [max(point["settled_regret"], FLOOR) for point in job["curve"]])
             axes.plot(steps, regrets, color=colour, linewidth=0.5, alpha=0.6)
     axes.legend(frameon=False, fontsize=8)
     axes.set(yscale="log", xlabel="training steps (actions)", ylabel=regret_label(in_hindsight))
@@ -196,7 +199,7 @@ def learning(task: str, learners: Rows, in_hindsight: bool, price_label: str) ->
     _draw_curves(figure.add_subplot(lines, 2 if priced else 1, 1), by_algo, in_hindsight)
     for place, job in enumerate(priced, start=2):
         _draw_prices(figure.add_subplot(lines, 2, place), job, price_label)
-    figure.suptitle(_short(task, 80), parse_math=False)
+    figure.suptitle(short(task, 80), parse_math=False)
     return finished_files(figure)
 
 

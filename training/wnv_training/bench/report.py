@@ -1,14 +1,14 @@
 """The benchmark's report: one HTML file that needs no other."""
 
 import base64
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from html import escape
 from pathlib import Path
 from typing import Any
 
 from wnv_baselines.scoring.wording import html_table
 from wnv_env.registry import market_type
-from wnv_training.bench import plots
+from wnv_training.bench import plots, sweep_plots
 from wnv_training.bench.planning import task_stem
 from wnv_training.figures import TITLES, figure, kind_of, remarks, service_names, title_of
 from wnv_training.files import write_atomically
@@ -45,10 +45,14 @@ _OUTCOMES = ("settled_regret", "regret", "welfare_lost", "sum_rate_bps", "revenu
 _ROLE_FIGURES = ("settled_regret", "payoff", "reference_payoff", "payoff_gap")
 
 
-def _image(files: Mapping[str, bytes], path: Path, description: str) -> str:
-    """Write a picture's files, as `path` with each suffix, and return the tag that holds its PNG."""
+def _write_picture(files: Mapping[str, bytes], path: Path) -> None:
     for suffix, contents in files.items():
         write_atomically(path.with_name(path.name + suffix), contents)
+
+
+def _image(files: Mapping[str, bytes], path: Path, description: str) -> str:
+    """Write a picture's files, as `path` with each suffix, and return the tag that holds its PNG."""
+    _write_picture(files, path)
     png = base64.b64encode(files[".png"]).decode()
     return f'<img alt="{escape(description)}" src="data:image/png;base64,{png}">'
 
@@ -88,6 +92,18 @@ def _section(task: str, rows: plots.Rows, learners: plots.Rows, folder: Path, st
     return "\n".join(parts)
 
 
+def _sweep_sections(sweep: Mapping[str, Any], leaderboard: plots.Rows, folder: Path) -> Iterator[str]:
+    for index, (task, names) in enumerate(sweep["tasks"].items()):
+        if rows := [row for row in leaderboard if row["task"] in names]:
+            pictures, stem = sweep_plots.pictures(sweep, names, rows), task_stem(index, task)
+            title = f"{task} against {sweep['key']}"
+            yield f"<h2>{escape(title)}</h2>"
+            yield _image(pictures.pop(""), folder / stem, title)
+            yield f'<p class="note">{escape(sweep["scales"][task])}</p>'
+            for name, files in pictures.items():
+                _write_picture(files, folder / f"{stem}-{name}")
+
+
 def write_report(results: Mapping[str, Any], folder: Path) -> None:
     """Write `report.html`, and each of its pictures as PNG and PDF."""
     by_task: dict[str, list[Any]] = {}
@@ -108,7 +124,9 @@ def write_report(results: Mapping[str, Any], folder: Path) -> None:
         f'<p class="failed">Job {escape(name)} failed. {escape(why)}</p>'
         for name, why in results["failures"].items()
     ]
-    if by_task:
+    if results["sweep"]:
+        parts += _sweep_sections(results["sweep"], results["leaderboard"], folder / "sweep")
+    elif by_task:
         overview = plots.overview(by_task)
         parts.append(_image(overview, folder / "regret", "Settled regret of every policy on every task"))
     for task, rows in by_task.items():

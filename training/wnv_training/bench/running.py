@@ -3,6 +3,9 @@
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
+from dataclasses import asdict
+from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -15,13 +18,15 @@ from wnv_training.bench import workers as pools
 from wnv_training.bench.entrants import Entrant
 from wnv_training.bench.job_files import job_path, read_job, store, stored_result
 from wnv_training.bench.jobs import Job
+from wnv_training.bench.latex import results_table
 from wnv_training.bench.leaderboard import flat_rows, leaderboard
 from wnv_training.bench.planning import RECORD, longest_first, plan_jobs
 from wnv_training.bench.progress import BenchProgress
 from wnv_training.bench.report import write_report
+from wnv_training.bench.sweeps import Sweep
 from wnv_training.extras import require
 from wnv_training.figures import in_hindsight
-from wnv_training.files import claim_folder, write_csv, write_json
+from wnv_training.files import claim_folder, write_atomically, write_csv, write_json
 from wnv_training.learner.plan import METHOD, make_plan
 
 
@@ -67,8 +72,17 @@ def _due(jobs: Sequence[Job], out: Path) -> list[Job]:
     return longest_first(due)
 
 
+def csv_rows(results: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """Return the rows of `results.csv`, from the contents of `results.json`."""
+    return flat_rows(results["leaderboard"], Sweep(**results["sweep"]).columns() if results["sweep"] else {})
+
+
 def _write_results(
-    record: Mapping[str, Any], jobs: Sequence[Job], failures: Mapping[str, str], out: Path
+    record: Mapping[str, Any],
+    sweep: Sweep | None,
+    jobs: Sequence[Job],
+    failures: Mapping[str, str],
+    out: Path,
 ) -> dict[str, Any]:
     hindsight = {task for task, own in {job.task: job.scenario for job in jobs}.items() if in_hindsight(own)}
     finished = [result for job in jobs if (result := stored_result(job, out))]
@@ -76,12 +90,14 @@ def _write_results(
     results |= {
         "wnv_env": __version__,
         "begun_with": record.get("wnv_env"),
+        "sweep": asdict(sweep) if sweep else None,
         "leaderboard": leaderboard(finished, hindsight),
         "failures": dict(sorted(failures.items())),
         "jobs": finished,
     }
     write_json(out / "results.json", results)
-    write_csv(out / "results.csv", flat_rows(results["leaderboard"]))
+    write_csv(out / "results.csv", csv_rows(results))
+    write_atomically(out / "results.tex", results_table(results))
     write_report(results, out)
     return results
 
@@ -92,6 +108,7 @@ def run_benchmark(
     *,
     algos: Sequence[str],
     entrants: Sequence[Entrant] = (),
+    sweep: Sweep | None = None,
     seeds: int,
     seed: int,
     steps: int | None,
@@ -99,11 +116,13 @@ def run_benchmark(
     workers: int | None,
     scheduler: str | None,
     on_progress: Callable[[float, str], None],
+    in_this_process: bool = False,
 ) -> dict[str, Any]:
     """Run or resume a benchmark of named scenarios in `out`, and return the contents of its `results.json`.
 
     `on_progress(fraction, news)` is called as the jobs go on, with empty news if there is none.
-    Failed jobs are listed under `failures`, and are tried again by the same call.
+    Failed jobs are listed under `failures`, and are tried again by the same call. Jobs go to workers,
+    unless all are to run `in_this_process` or their policy cannot leave it.
     """
     settings = _settings(scenarios, algos, seeds, seed, steps, episodes)
     if scheduler is not None and workers is not None:
@@ -115,8 +134,7 @@ def run_benchmark(
     check_each(needs, settings["episodes"], "episodes")  # a job would too, but only after the training
     job_bytes = settings["episodes"] * max(bytes_per_copy(scenario) * times for scenario, times in needs)
     tried = {
-        task: [(entrant, entrant.fingerprint(task, scenario)) for entrant in entrants]
-        for task, scenario in scenarios.items()
+        task: [entrant.tried(task, scenario) for entrant in entrants] for task, scenario in scenarios.items()
     }
     with ExitStack() as stack:
         client = None if scheduler is None else stack.enter_context(pools.connect(scheduler))
@@ -125,11 +143,16 @@ def run_benchmark(
         jobs, failures = plan_jobs(scenarios, settings, tried, out), {}
         due = _due(jobs, out)
         progress = BenchProgress(jobs, due, on_progress)
+        kept: list[Job] = []
+        sent: list[Job] = []
+        for job in due:
+            (kept if in_this_process or (job.entrant and not job.entrant.is_portable) else sent).append(job)
         if client is None:
-            outcomes = pools.run_locally(due, pools.count(workers, len(due), job_bytes))
+            outcomes = pools.run_locally(sent, pools.count(workers, len(sent), job_bytes))
         else:
-            outcomes = pools.run_on_cluster(due, client, progress.tell)
-        for job, result in outcomes:
+            outcomes = pools.run_on_cluster(sent, client, progress.tell)
+        here = ((job, pools.attempt(job, partial(progress.advance, job))) for job in kept)
+        for job, result in chain(here, outcomes):
             if isinstance(result, float):
                 progress.advance(job, result)
             elif isinstance(result, str):
@@ -138,4 +161,4 @@ def run_benchmark(
             else:
                 store(job, result, out)
                 progress.advance(job, 1.0, f"{job.name} is done.")
-        return _write_results(record, jobs, failures, out)
+        return _write_results(record, sweep, jobs, failures, out)

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 from typer import Argument, Option
 
-from wnv_training.cli.options import Seed, Settings, Steps, Task, load_task
+from wnv_training.cli.options import Seed, Settings, Steps, Task, load_task, read_settings, read_sweep
 
 _ALGOS = "pg (the default), ppo, sac, td3 or a2c"
 
@@ -55,7 +55,14 @@ def bench(
     ] = None,
     policies: Annotated[
         list[str] | None,
-        Option("--policy", metavar="LABEL=MODULE:NAME", help="Also rank your own policy. May be repeated."),
+        Option(
+            "--policy",
+            metavar="LABEL=POLICY",
+            help="Also rank a run folder or MODULE:NAME. Repeat a label for each of its seeds.",
+        ),
+    ] = None,
+    vary: Annotated[
+        list[str] | None, Option(metavar="KEY=A,B,C", help="Sweep a scenario key: one task for each value.")
     ] = None,
     seeds: Annotated[int, Option(help="Training runs for each task and algorithm.")] = 1,
     seed: Annotated[int, Option(help="The first training seed, and the seed of the scored episodes.")] = 0,
@@ -76,16 +83,22 @@ def bench(
     from wnv_training.bench.entrants import read_entrants
     from wnv_training.bench.planning import default_algos, default_tasks
     from wnv_training.bench.running import run_benchmark
+    from wnv_training.bench.sweeps import sweep_over
     from wnv_training.cli import printing
 
     entrants = read_entrants(policies or [])
-    scenarios = {task: load_task(task, settings) for task in tasks or default_tasks(out)}
+    named = {task: task for task in tasks or default_tasks(out)}
+    if vary:
+        scenarios, sweep = sweep_over(named, *read_sweep(vary), read_settings(settings))
+    else:
+        scenarios, sweep = {task: load_task(task, settings) for task in named}, None
     with printing.progress_bar("Benchmark") as update:
         results = run_benchmark(
             scenarios,
             out,
             algos=algos or default_algos(out),
             entrants=entrants,
+            sweep=sweep,
             seeds=seeds,
             seed=seed,
             steps=steps,
@@ -95,7 +108,8 @@ def bench(
             on_progress=update,
         )
     printing.print_leaderboard(results["leaderboard"])
-    printing.note(f"Wrote results.json, results.csv, report.html and its figures in {out}.")
+    printing.print_notes(f"{task}: {text}" for task, text in (sweep.scales if sweep else {}).items())
+    printing.note(f"Wrote results.json, results.csv, results.tex, report.html and its figures in {out}.")
     for name, why in results["failures"].items():
         printing.note(f"Job {name} failed, and the same command tries it again. {why}")
     raise typer.Exit(1 if results["failures"] else 0)

@@ -1,5 +1,6 @@
 """The options that several subcommands share, and the scenarios and policies that they stand for."""
 
+import re
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -44,11 +45,22 @@ Steps = Annotated[
 Json = Annotated[bool, Option("--json", help="Print JSON, one object a line.")]
 
 
-def load_task(task: "str | Scenario", settings: list[str] | None) -> "Scenario":
-    """Return the scenario of a task under the `--set` options."""
+def _read_value(option: str, key: str, text: str) -> Any:
     import tomllib
 
-    from wnv_env import InputError, load_scenario
+    from wnv_env import InputError
+
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except (ValueError, RecursionError) as error:
+        if text.startswith(("{", "[")):
+            raise InputError(f"{option} {key}: not valid TOML ({error}). Put text in double quotes.") from None
+        return text  # a bare word
+
+
+def read_settings(settings: list[str] | None) -> dict[str, Any]:
+    """Return the overrides that the `--set` options stand for."""
+    from wnv_env import InputError
     from wnv_training.cli.compiling import announce_compiling
 
     announce_compiling()
@@ -57,15 +69,34 @@ def load_task(task: "str | Scenario", settings: list[str] | None) -> "Scenario":
         key, equals, text = (part.strip() for part in setting.partition("="))
         if not key or not equals:
             raise InputError(f"--set {setting}: write it as key=value, such as rounds=20.")
-        try:
-            overrides[key] = tomllib.loads(f"value = {text}")["value"]
-        except (ValueError, RecursionError) as error:
-            if text.startswith(("{", "[")):
-                raise InputError(
-                    f"--set {key}: not valid TOML ({error}). Put text in double quotes."
-                ) from None
-            overrides[key] = text  # a bare word
-    return load_scenario(task, **overrides)
+        overrides[key] = _read_value("--set", key, text)
+    return overrides
+
+
+def read_sweep(options: list[str]) -> tuple[str, list[Any]]:
+    """Return the key and the values of `--vary`. A comma within brackets or quotes parts nothing."""
+    from wnv_env import InputError
+
+    key, _, listed = (part.strip() for part in options[0].partition("="))
+    if len(options) > 1:
+        raise InputError("--vary is given twice, but a sweep has one key. Give the other with --set.")
+    texts, depth = [""], 0
+    for token in re.findall(r""""(?:\\.|[^"\\])*"|'[^']*'|.""", listed, re.DOTALL):
+        depth += (token in "[{") - (token in "]}")
+        if token == "," and depth == 0:
+            texts.append("")
+        else:
+            texts[-1] += token
+    if not key or not all(map(str.strip, texts)):
+        raise InputError(f"--vary {options[0]}: write it as KEY=A,B,C, such as num_operators=2,4,8.")
+    return key, [_read_value("--vary", key, text.strip()) for text in texts]
+
+
+def load_task(task: "str | Scenario", settings: list[str] | None) -> "Scenario":
+    """Return the scenario of a task under the `--set` options."""
+    from wnv_env import load_scenario
+
+    return load_scenario(task, **read_settings(settings))
 
 
 class Game(NamedTuple):

@@ -1,4 +1,4 @@
-"""Watch one episode, in the terminal or as a GIF."""
+"""Watch one episode, in the terminal, in a notebook or as a GIF."""
 
 import io
 import os
@@ -18,7 +18,7 @@ from wnv_env.rendering import RENDER_METADATA, ReferencePrices, Renderer
 from wnv_env.rendering.scene import COLOURS, SPARE_COLOURS
 from wnv_env.rendering.screens import console_text
 from wnv_env.tasks import Task, load_market
-from wnv_training.cli.progress import progress_bar
+from wnv_training.cli.progress import in_notebook, progress_bar
 from wnv_training.files import write_atomically
 
 MAX_GIF_FRAMES = 500  # all are in memory until the file is written
@@ -37,7 +37,7 @@ def play(
         policy: Anything that `wnv_baselines.make_policy` takes. Roles left out play `reference`.
         seed: Decides the episode, as in `reset(seed)`.
         out: A `.gif` file to write or replace. Without one, frames go to standard output: animated in a
-            terminal, and one after another without colours elsewhere.
+            terminal, and one after another without colours elsewhere. A notebook shows the GIF.
         **overrides: Scenario keys to replace. `rounds` sets the length.
     """
     watch(task, policy, policy, seed, out, **overrides)
@@ -48,8 +48,10 @@ def watch(task: Task, policy: Policy, name: Any, seed: int, out: Path | None, /,
     batch = BatchEnv(load_market(task, **overrides))
     if out is not None:
         out = Path(out)
-        _check_gif(out, batch.rounds)
-    renderer = Renderer(batch, "ansi" if out is None else "rgb_array", ReferencePrices(batch.market))
+        _check_file(out)
+    if is_gif := out is not None or in_notebook():
+        _check_length(batch.rounds)
+    renderer = Renderer(batch, "rgb_array" if is_gif else "ansi", ReferencePrices(batch.market))
     renderer.title = ": ".join(filter(None, [_label(task) or batch.market.name, _label(name)]))
     act = make_policy(policy, batch)
     batch.begin(seed)
@@ -61,8 +63,12 @@ def watch(task: Task, policy: Policy, name: Any, seed: int, out: Path | None, /,
                 renderer.record()
                 yield renderer.render()
 
-    if out is None:
+    if not is_gif:
         _show(frames())
+    elif out is None:
+        from IPython import display
+
+        display.display(display.Image(_gif(frames(), batch.rounds), format="gif"))
     else:
         write_atomically(out, _gif(frames(), batch.rounds))
 
@@ -74,11 +80,14 @@ def _label(named: Any) -> str:
     return Path(named).resolve().name if os.path.exists(named) else os.fspath(named)
 
 
-def _check_gif(out: Path, rounds: int) -> None:
+def _check_file(out: Path) -> None:
     if out.suffix.lower() != ".gif":
         raise InputError(f"{out}: only GIFs can be written. Give a file name that ends in .gif.")
     if os.path.isdir(out):
         raise InputError(f"{out} is a folder. Give the name of a file.")
+
+
+def _check_length(rounds: int) -> None:
     if rounds > MAX_GIF_FRAMES:
         raise InputError(
             f"`rounds` is {rounds:,}, but a GIF takes a frame for each round and at most {MAX_GIF_FRAMES}. "

@@ -1,4 +1,4 @@
-"""Show on standard error that work goes on, in a terminal or in a log."""
+"""Show on standard error that work goes on, in a terminal or in a log. A notebook gets a bar in its cell."""
 
 import sys
 import threading
@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout
 from datetime import timedelta
+from html import escape
 
 from rich.console import Console
 from rich.progress import (
@@ -18,6 +19,7 @@ from rich.progress import (
 )
 
 _FIRST_BEAT_S, _SLOWEST_BEAT_S = 3.0, 30.0
+_NOTEBOOK_BEAT_S = 0.25
 
 Update = Callable[[float, str], None]
 
@@ -27,12 +29,21 @@ def note(message: object) -> None:
     print(f"{message}\n", end="", file=sys.stderr, flush=True)  # in one piece, as two threads speak
 
 
+def in_notebook() -> bool:
+    """Return whether this is a Jupyter kernel, or another that can show HTML."""
+    return Console().is_jupyter
+
+
 @contextmanager
 def progress_bar(title: str) -> Iterator[Update]:
     """Yield `update(fraction, status)`. The time shown moves even while one kernel runs.
 
     Whatever is printed meanwhile, as by a user's policy, is no result and goes to standard error.
     """
+    if in_notebook():
+        with _cell_bar(title) as update:
+            yield update
+        return
     console = Console(stderr=True)
     is_live = sys.stderr.isatty() and console.is_terminal and not console.is_dumb_terminal
     with _bar(title, console) if is_live else _lines(title) as update, redirect_stdout(sys.stderr):
@@ -59,6 +70,30 @@ def _bar(title: str, console: Console) -> Iterator[Update]:
             progress.update(bar, total=1.0, completed=fraction, status=status)
 
         yield update
+
+
+@contextmanager
+def _cell_bar(title: str) -> Iterator[Update]:
+    """Show an HTML bar, since Rich's needs ipywidgets."""
+    from IPython.display import display
+
+    began, due = time.monotonic(), 0.0
+
+    def bar(fraction: float, status: str) -> dict[str, str]:
+        text = f"{fraction:.0%} {timedelta(seconds=round(time.monotonic() - began))} {status}"
+        html = f'{escape(title)} <progress value="{fraction:.3f}"></progress> {escape(text)}'
+        return {"text/plain": f"{title}: {text}", "text/html": html}
+
+    shown = display(bar(0.0, ""), raw=True, display_id=True)
+
+    def update(fraction: float, status: str = "") -> None:
+        nonlocal due
+        if time.monotonic() >= due:
+            due = time.monotonic() + _NOTEBOOK_BEAT_S
+            shown.update(bar(fraction, status), raw=True)
+
+    yield update
+    shown.update(bar(1.0, ""), raw=True)
 
 
 @contextmanager

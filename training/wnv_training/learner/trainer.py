@@ -15,9 +15,10 @@ from threadpoolctl import threadpool_limits
 
 from wnv_baselines.registry import baselines_of
 from wnv_baselines.runs import RECORD, damaged_model, load_actors, read_json
-from wnv_env import InputError, Market, limits
+from wnv_env import InputError, Market, __version__, limits
 from wnv_env.memory import check_copies, copies_set_by
 from wnv_env.tasks import Task, load_market
+from wnv_training.cli.progress import in_notebook, progress_bar
 from wnv_training.extras import import_for
 from wnv_training.files import claim_folder, write_json
 from wnv_training.learner import curve
@@ -25,7 +26,7 @@ from wnv_training.learner.checkpoints import CHECKPOINT, Checkpoint, check_curve
 from wnv_training.learner.pg import stack as pg
 from wnv_training.learner.plan import METHOD, Plan, make_plan
 
-_PACKAGES = ("wnv-env", "stable-baselines3", "torch", "gymnasium", "pettingzoo", "numpy", "numba")
+_PACKAGES = ("stable-baselines3", "torch", "gymnasium", "pettingzoo", "numpy", "numba")
 _TURN = threading.RLock()
 
 
@@ -77,6 +78,7 @@ def train(
         gamma: The discount, by default the market's own.
             At 0 agents care for the present round, as regret does; patient ones may collude.
         on_progress: Called with the part of the run that is done, and the latest settled regret or None.
+            Without it, a notebook shows a bar.
         **overrides: Scenario keys to replace.
     """
     market, folder = load_market(task, **overrides), Path(out)
@@ -91,8 +93,8 @@ def train(
         if record["finished"]:
             _check_finished(market, folder, record)
         else:
-            with _process_borrowed(), copies_set_by(None):
-                done = _run_cycles(market, plan, stack, folder, on_progress or (lambda *_: None))
+            with _process_borrowed(), copies_set_by(None), _progress(on_progress) as show:
+                done = _run_cycles(market, plan, stack, folder, show)
                 done.models = stack.model_files(market, plan, done)
             done.publish(folder)
             record |= {"finished": True, "sb3_models": bool(done.models)}
@@ -115,6 +117,17 @@ def _process_borrowed() -> Iterator[None]:
         _TURN.release()
 
 
+@contextmanager
+def _progress(
+    given: Callable[[float, float | None], None] | None,
+) -> Iterator[Callable[[float, float | None], None]]:
+    if given or not in_notebook():
+        yield given or (lambda *_: None)
+        return
+    with progress_bar("Training") as update:
+        yield lambda done, regret: update(done, "" if regret is None else f"settled regret {regret:.3%}")
+
+
 def _first_default(folder: Path) -> str | None:
     """Return PPO for a run that was begun when that was the default."""
     path = folder / RECORD
@@ -127,7 +140,7 @@ def _stack_of(plan: Plan) -> Stack:
 
 def versions() -> dict[str, str]:
     """Return the versions of Python and of the packages that decide a run."""
-    found = {"python": platform.python_version()}
+    found = {"python": platform.python_version(), "wnv-env": __version__}
     for name in _PACKAGES:
         with suppress(PackageNotFoundError):
             found[name] = version(name)
