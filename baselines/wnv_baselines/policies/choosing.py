@@ -12,6 +12,7 @@ from wnv_baselines.baselines import Baselines
 from wnv_baselines.policies import models
 from wnv_baselines.policies.observing import ModelPlayer, ObservingPlayer
 from wnv_baselines.policies.players import AnalyticPlayer, ConstantPlayer, MixedPlayer, RandomPlayer
+from wnv_baselines.policies.scales import handicaps
 from wnv_baselines.registry import baselines_of, list_baselines
 from wnv_baselines.runs import RECORD, load_actors
 from wnv_env import InputError, Market
@@ -175,6 +176,8 @@ def make_players(
         name, _, index = agent.rpartition("_")
         plain = make_players(market, rest, baselines, dtype, forms)
         return plain | {name: amendment.player(baselines, name, int(index), plain)}
+    for handicap in handicaps(market, chosen):
+        warnings.warn(handicap, stacklevel=2)
     players = {}
     for name, role in market.roles.items():
         own = {
