@@ -7,6 +7,7 @@ from wnv_baselines import numerical
 from wnv_baselines.baselines import Baselines
 from wnv_baselines.policies import Policy, assign, is_informed, make_players
 from wnv_baselines.policies.models import may_be_for_one_seat
+from wnv_baselines.policies.players import constant_sample
 from wnv_baselines.policies.scales import handicaps
 from wnv_baselines.registry import baselines_of
 from wnv_baselines.scoring.scores import Evaluation, score
@@ -40,11 +41,21 @@ class Episodes:
         return played
 
 
-def open_episodes(task: Task, episodes: int, batches: int, where: str, **overrides: Any) -> Market:
-    """Return a task's market, after checking that so many batches of `episodes` fit in memory."""
+def _has_constant(policy: Policy) -> bool:
+    if isinstance(policy, Mapping):
+        return any(map(_has_constant, policy.values()))
+    return isinstance(policy, str) and policy == "constant"
+
+
+def open_episodes(
+    task: Task, episodes: int, batches: int, where: str, played: Policy = None, **overrides: Any
+) -> Market:
+    """Return a task's market, after checking that the policies `played` and so many batches fit in memory."""
     refuse_options(overrides, where)
     market = load_market(task, **overrides)
     episodes = whole_number("episodes", episodes, 1, limits.MAX_ENVS)
+    if _has_constant(played):  # first, as fewer episodes would not help it
+        constant_sample(baselines_of(market))
     check_copies(market.scenario, episodes, "episodes", batches)
     return market
 
@@ -91,7 +102,7 @@ def compare(
     """
     if not isinstance(policies, Mapping) or not policies:
         raise InputError("`policies` must be a dict from names to policies, with at least one entry.")
-    market = open_episodes(task, episodes, len(policies) + 1, "`evaluate`", **overrides)
+    market = open_episodes(task, episodes, len(policies) + 1, "`evaluate`", policies, **overrides)
     return _compare(market, policies, episodes, seed, list(market.roles), on_round)
 
 

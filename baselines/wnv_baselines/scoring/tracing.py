@@ -64,7 +64,7 @@ def trace(
     is active, which names the `agent` that serves it. The other columns are the figures of `solve`, with NaN
     where one does not apply. The arguments are those of `evaluate`.
     """
-    market = open_episodes(task, episodes, 1, "`trace`", **overrides)
+    market = open_episodes(task, episodes, 1, "`trace`", policy, **overrides)
     names = [agent for role in market.roles.values() for agent in role.agents]
     if (size := episodes * market.rounds * (market.network.slots + len(names))) > limits.MAX_TRACE_ROWS:
         raise InputError(

@@ -1,6 +1,7 @@
 """The command on a machine that is slow, full or without a cache."""
 
 import os
+import re
 import subprocess
 import threading
 
@@ -8,6 +9,7 @@ import numba
 import pytest
 
 import wnv_baselines
+import wnv_env
 import wnv_training
 from commands import start_wnv, wnv
 from wnv_env import memory
@@ -75,6 +77,9 @@ def test_no_cache_is_promised_where_none_can_be_written(tmp_path, monkeypatch, c
     [
         (["eval"], 1.0, "episodes"),
         (["eval"], 0.1, None),
+        (["eval", "--baseline", "constant"], 1.0, None),
+        (["eval", "--baseline", "constant", "--trace", "trace"], 1.0, None),
+        (["bench", "--algo", "none"], 6.0, None),
         (["bench", "--algo", "none"], 0.5, None),
         (["train", "--out", "run"], 6.0, None),
         (["train", "--out", "run", "--algo", "ppo"], 6.0, None),
@@ -87,6 +92,16 @@ def test_a_memory_refusal_offers_only_a_setting_that_helps(
     said = wnv(*arguments, "kelly/dynamic", "--set", "operators.users=100000", status=2, cwd=tmp_path).stderr
     assert f"Use fewer users, or set `{setting}`" in said if setting else said.endswith("Use fewer users.\n")
     assert not list(tmp_path.iterdir())
+
+
+def test_the_episodes_that_a_benchmark_offers_still_fit_once_a_worker_has_started(monkeypatch, tmp_path):
+    monkeypatch.setattr(memory, "free_bytes", lambda: 10**9)
+    options = "--algo", "none", "--episodes", 10_000, "--set", "operators.users=1000"
+    said = wnv("bench", "kelly/varied", *options, status=2, cwd=tmp_path).stderr
+    offered = int(re.search(r"`episodes` to (\d+) or less", said)[1])
+    monkeypatch.setattr(memory, "free_bytes", lambda: 10**9 - 380_000_000)
+    scenario = wnv_env.load_scenario("kelly/varied", **{"operators.users": 1000})
+    memory.check_copies(scenario, offered, "episodes", len(wnv_baselines.list_baselines("kelly")) + 1)
 
 
 def test_a_back_end_that_is_not_installed_stops_no_picture(tmp_path):

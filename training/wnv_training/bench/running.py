@@ -10,6 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from wnv_baselines import list_baselines, runs
+from wnv_baselines.policies.players import constant_sample
+from wnv_baselines.registry import baselines_of
 from wnv_env import InputError, Scenario, __version__, limits
 from wnv_env.batch import whole_number
 from wnv_env.memory import bytes_per_copy, check_each
@@ -27,6 +29,7 @@ from wnv_training.bench.sweeps import Sweep
 from wnv_training.extras import require
 from wnv_training.figures import in_hindsight
 from wnv_training.files import claim_folder, write_atomically, write_csv, write_json
+from wnv_training.learner.checkpoints import check_curve
 from wnv_training.learner.plan import METHOD, make_plan
 
 
@@ -60,6 +63,15 @@ def _settings(
     }
 
 
+def _check_memory(scenarios: Sequence[Scenario], episodes: int, is_local: bool) -> int:
+    """Return the most memory that a job's episodes take. Refuse now what a job would after its training."""
+    for scenario in scenarios if is_local else ():
+        constant_sample(baselines_of(load_market(scenario)))
+    needs = [(scenario, len(list_baselines(scenario.market)) + 1) for scenario in scenarios]
+    check_each(needs, episodes, "episodes", aside=pools.WORKER_BYTES * is_local)
+    return episodes * max(bytes_per_copy(scenario) * times for scenario, times in needs)
+
+
 def _due(jobs: Sequence[Job], out: Path) -> list[Job]:
     due = []
     for job in jobs:
@@ -67,8 +79,10 @@ def _due(jobs: Sequence[Job], out: Path) -> list[Job]:
             due.append(job)
             if (path := job_path(out, job.name)).exists() and read_job(job, out) is None:
                 warnings.warn(f"{path} is damaged, so its job is done again.", stacklevel=2)
-        elif job.folder and (fault := runs.damaged_model(job.folder, result["scores"][job.algo]["roles"])):
-            warnings.warn(f"{fault} Its scores were taken before, and hold.", stacklevel=2)
+        elif job.folder and job.folder.is_dir():
+            check_curve(job.folder, result["curve"])
+            if fault := runs.damaged_model(job.folder, result["scores"][job.algo]["roles"]):
+                warnings.warn(f"{fault} Its scores were taken before, and hold.", stacklevel=2)
     return longest_first(due)
 
 
@@ -130,9 +144,7 @@ def run_benchmark(
     workers = None if workers is None else whole_number("workers", workers, 1, 4096)
     if scheduler is not None or set(settings["algos"]) - {"pg"}:
         require("train" if scheduler is None else "cluster")
-    needs = [(scenario, len(list_baselines(scenario.market)) + 1) for scenario in scenarios.values()]
-    check_each(needs, settings["episodes"], "episodes")  # a job would too, but only after the training
-    job_bytes = settings["episodes"] * max(bytes_per_copy(scenario) * times for scenario, times in needs)
+    job_bytes = _check_memory(list(scenarios.values()), settings["episodes"], scheduler is None)
     tried = {
         task: [entrant.tried(task, scenario) for entrant in entrants] for task, scenario in scenarios.items()
     }
