@@ -45,7 +45,9 @@ def python(*arguments, cwd, path=()):
 
 
 def test_every_example_is_run_here_and_named_in_the_docs():
-    docs = (ROOT / "docs/libraries.md").read_text(encoding="utf-8")
+    docs = "".join(
+        (ROOT / f"docs/{name}.md").read_text(encoding="utf-8") for name in ("libraries", "extending")
+    )
     for example in EXAMPLES.glob("*.py"):
         assert f'"{example.name}"' in Path(__file__).read_text(encoding="utf-8")
         assert example.name in docs
@@ -160,12 +162,27 @@ def test_rllib_checks_and_samples_without_starting_ray(run, monkeypatch):
 # A market from outside
 
 
+def test_the_old_equilibrium_has_regret_in_the_variant(tmp_path):
+    old, new = map(float, re.findall(r"(\S+)% regret", python(EXAMPLES / "sla_market.py", cwd=tmp_path)))
+    assert old > new == 0.0
+
+
+def test_the_benchmarks_workers_know_an_imported_variant(tmp_path):
+    wnv = "-m", "wnv_training", "--import", EXAMPLES / "sla_market.py"
+    options = "--seeds 1 --steps 2048 --episodes 2 --workers 1 --set rounds=2 --out out"
+    python(*wnv, "bench", "sla/classic", *options.split(), cwd=tmp_path)
+    rows = json.loads((tmp_path / "out/results.json").read_text())["leaderboard"]
+    regrets = {row["policy"]: row["regret"] for row in rows}
+    assert regrets["numerical"] < 1e-8 < regrets["kelly"] < regrets["random"]
+    assert "pg" in regrets
+
+
 def test_a_custom_market_plays_through_env_id_solve_and_evaluate(tmp_path):
     output = python(CUSTOM / "play.py", cwd=tmp_path)
     through_parallel, through_seat = map(float, re.findall(r"earns (\S+)", output))
     regrets = {name: float(percent) for name, percent in re.findall(r"(\w+) has regret (\S+)%", output)}
     assert through_parallel == through_seat > 0.0
-    assert regrets.pop("nash") == 0.0
+    assert regrets.pop("nash") == regrets.pop("numerical") == 0.0
     assert regrets.keys() == {"lease_all", "constant", "random"}
     assert min(regrets.values()) > 1.0
 
@@ -197,7 +214,8 @@ def test_the_command_finds_an_installed_market(tmp_path, installed):
 def test_the_checks_in_the_docs_pass_on_an_installed_market(tmp_path, installed):
     page = (ROOT / "docs/extending.md").read_text(encoding="utf-8")
     (code,) = re.findall(r"## Check it\n.*?```python\n(.*?)```", page, re.DOTALL)
-    assert "Passed API test" in python("-c", code, cwd=tmp_path, path=installed)
+    assert "assert wnv_baselines.check_market" in code
+    python("-c", code, cwd=tmp_path, path=installed)
 
 
 def test_the_radio_model_in_the_docs_runs(tmp_path):

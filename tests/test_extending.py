@@ -52,6 +52,20 @@ def test_regret_over_a_whole_episode_is_as_printed_and_as_an_optimiser_finds_it(
     assert code.endswith(f"# {output}")
 
 
+PAYS_THE_FEE = """
+env.reset(seed=0)
+seen = env.step(dict.fromkeys(env.agents, np.zeros(1, np.float32)))[0]
+assert np.isclose(env.batch.market.roles["mvno"].read(seen["mvno_0"], "last_fee"), 0.5 / 4)
+assert wnv_baselines.check_market("fee/classic") == []
+"""
+
+
+def test_the_variants_are_as_printed(tmp_path):
+    page = (ROOT / "docs/extending.md").read_text(encoding="utf-8").partition("## A new market")[0]
+    code = "".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL))
+    assert f"the old equilibrium: {python('-c', code + PAYS_THE_FEE, cwd=tmp_path).split()[0]}\n" in code
+
+
 SEE_THE_FEATURE = """
 import numpy as np
 

@@ -77,7 +77,8 @@ def market_names() -> list[str]:
 def market_type(name: str) -> type[Market]:
     """Return the class that holds a market's rules."""
     if name not in _MARKETS and name not in market_names():
-        raise InputError(f"no market {name!r}. {suggest(name, _MARKETS)}")
+        own = "Import a market of your own first, as with `wnv --import FILE.py`."
+        raise InputError(f"no market {name!r}. {suggest(name, _MARKETS)} {own}")
     return _MARKETS[name]
 
 

@@ -1,6 +1,7 @@
 """The papers' mechanisms as policies, and the measure of any policy against them."""
 
 from wnv_baselines.baselines import Baseline, Baselines
+from wnv_baselines.checking.market import check_market
 from wnv_baselines.exploiting.measuring import Exploitation, exploit
 from wnv_baselines.policies import make_policy
 from wnv_baselines.registry import list_baselines, register_baselines
@@ -17,6 +18,7 @@ __all__ = [
     "Exploitation",
     "ScoreWarning",
     "Solution",
+    "check_market",
     "compare",
     "evaluate",
     "exploit",

@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 from functools import lru_cache, partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from wnv_baselines.baselines import Baseline, Baselines
+from wnv_baselines.baselines import Baseline, Baselines, same_round
 from wnv_baselines.scoring.equilibrium import solve_stage
 from wnv_env import Market, State
 from wnv_env.arrays import Array, take
@@ -84,9 +84,16 @@ class _Strategy:
     role: str
 
     def __call__(self, baselines: Baselines, state: State) -> Array:
-        market = baselines.market
-        actions = _solve(baselines, state, market.stage_of[self.role])[self.role]
-        return market.roles[self.role].to_moves(actions)
+        market, stage = baselines.market, baselines.market.stage_of[self.role]
+        earlier = [market.roles[role].moves_key for roles in market.stages[:stage] for role in roles]
+        facts, (known, moves) = (
+            {key: state[key] for key in ("episode", *earlier)},
+            baselines.memory.get(repr(self), ({}, None)),
+        )
+        if market.network.changes or not market.is_memoryless or not same_round(facts, known):
+            moves = market.roles[self.role].to_moves(_solve(baselines, state, stage)[self.role])
+            baselines.memory[repr(self)] = facts, moves
+        return cast(Array, moves)
 
 
 class _AnyRole(dict[str, _Strategy]):

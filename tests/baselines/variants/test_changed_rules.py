@@ -12,8 +12,10 @@ from variants import Cliff, FirstPrice, Habit, Sla, paid
 from wnv_baselines import ScoreWarning, evaluate, make_policy, solve
 from wnv_baselines.markets import KellyBaselines
 from wnv_baselines.policies import make_players
+from wnv_env import Market, Measures, Move, Role
 from wnv_env.arrays import take
 from wnv_env.markets import KellyMarket
+from wnv_env.radio import Network
 from wnv_env.rounds import Round
 
 
@@ -150,3 +152,58 @@ def test_numericals_bids_are_the_unique_equilibriums_whatever_the_batch():
     assert found == pytest.approx(exact, abs=1e-5)
     alone = make_players(batch.market, "numerical")["mvno"](take(batch.state, [7]))
     assert np.array_equal(alone[0], found[7])
+
+
+class Duopoly(Market):
+    """Stackelberg's: each firm earns `(12 − q₁ − q₂)·q`. It has rules, and nothing else."""
+
+    name, scenario_type, presets = "duopoly", KellyMarket.scenario_type, KellyMarket.presets
+    seats = dict.fromkeys(("first", "second"), "paper")
+
+    def __init__(self, scenario):
+        super().__init__(scenario)
+        self.network, self.parties = Network(scenario, 1.0), ["first_0", "second_0"]
+        for role in self.seats:
+            self.add_stage(Role(role, 1, [Move("quantity", 0.0, 10.0)], []))
+
+    def refresh(self, state):
+        return state
+
+    def clear(self, state):
+        state = state | {"sold": np.hstack([state[f"{role}.moves"][:, 0] for role in self.seats])}
+        payoffs = (12.0 - state["sold"].sum(axis=1, keepdims=True)) * state["sold"]
+        return state | {"first.reward": payoffs[:, :1], "second.reward": payoffs[:, 1:]}
+
+    def measures(self, state):
+        return Measures(*[state["sold"].sum(axis=1)] * 3, state["sold"] / 20.0, state["sold"])
+
+
+@pytest.mark.filterwarnings("ignore:The duopoly market reports no")
+def test_a_new_market_needs_no_baselines(register):
+    register(Duopoly)
+    scores = evaluate("duopoly", {"second": "reference", "first": lambda seen: 0.0 * seen}, 2, rounds=2)
+    # The leader's best is 6, which earns 18. It plays 5, the follower 3.5, and it earns 17.5.
+    assert scores.roles["first"]["reference_payoff"] == pytest.approx(18.0, rel=1e-4)
+    assert scores.turnover == pytest.approx(9.0, rel=1e-2)
+    assert scores.regret * scores.turnover == pytest.approx(0.5, rel=1e-2)
+
+
+def test_a_variant_keeps_its_parents_equilibrium_while_that_is_one(register):
+    same = type(
+        "Same",
+        (variants.markets.AuctionMarket,),
+        {"name": "same", "clear": variants.markets.AuctionMarket.clear},
+    )
+    register(same)
+    scores = evaluate("same/varied", "vcg", 4, rounds=1)
+    assert (scores.regret, scores.welfare_lost) == pytest.approx((0.0, 0.0), abs=1e-6)
+
+
+def test_a_variant_that_says_it_has_no_memory_gets_the_same_equilibrium(register):
+    register(Sla)
+    register(type("Quick", (Sla,), {"name": "quick", "is_memoryless": True}))
+    slow, quick = (
+        evaluate(f"{name}/varied", {"inp": "random"}, 1, rounds=3, num_operators=2)
+        for name in ("sla", "quick")
+    )
+    assert quick.roles == slow.roles

@@ -8,8 +8,7 @@ import pytest
 import wnv_env
 from commands import wnv, wnv_json
 from variants import Habit, Sla, Watchful, paid
-from wnv_baselines import Baseline, evaluate
-from wnv_baselines.checking.market import check_market
+from wnv_baselines import Baseline, check_market, evaluate
 from wnv_baselines.markets import BUILT_IN, KellyBaselines, QueuesBaselines
 from wnv_baselines.registry import baselines_of
 from wnv_env.markets import KellyMarket, QueuesMarket
