@@ -241,9 +241,11 @@ def test_damaged_jobs_are_done_again_and_a_damaged_model_is_named(bench, without
         path.write_bytes(damage(path.read_bytes()))
     model = folder / "runs" / f"0-kelly-classic-{ALGO}-1" / "mvno.zip"
     model.write_bytes(model.read_bytes()[:1000])
+    model.with_name("curve.csv").write_text("ste")
     with jobs_in_this_process() as ran:
         said = wnv(*BENCH, "--out", folder).stderr
     assert f"{model}: this model is damaged" in said
+    assert said.count("curve.csv") == said.count("curve.csv was cut short") == 1
     assert all(f"{name}.json is damaged" in said for name in damages)
     assert {job.name for job in ran} == damages.keys()
     assert results(folder) == results(bench[0])
