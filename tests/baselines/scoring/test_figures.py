@@ -13,13 +13,13 @@ import wnv_env
 from wnv_baselines import (
     ScoreWarning,
     compare,
+    difference,
     evaluate,
     make_policy,
     score_episodes,
     solve,
     trace,
 )
-from wnv_baselines.scoring.differences import difference
 from wnv_env import InputError
 
 MARKETS = ["kelly", "auction", "stackelberg", "trilevel", "exchange"]

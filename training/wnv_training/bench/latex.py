@@ -49,7 +49,7 @@ _FOOT = (
 
 
 def _letter(letter: str) -> str:
-    base, *marks = unicodedata.normalize("NFD", letter)
+    base, *marks = list(unicodedata.normalize("NFD", letter))
     if letter in _SIGNS or " " <= letter <= "~":
         return _SIGNS.get(letter, letter)
     if base.isascii() and len(marks) == 1 and marks[0] in _ACCENTS:

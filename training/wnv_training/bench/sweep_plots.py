@@ -39,7 +39,7 @@ def _lay_out_key(axes: Axes, key: str, values: Sequence[Any]) -> list[float]:
     else:
         places, labels = list(range(len(values))), [plots.short(written(value), 16) for value in values]
     every = -(-len(places) // _MAX_TICKS)
-    slant = {"rotation": 30, "ha": "right"} if len("".join(labels[::every])) > _MAX_LETTERS else {}
+    slant: Any = {"rotation": 30, "ha": "right"} if len("".join(labels[::every])) > _MAX_LETTERS else {}
     axes.set_xticks(places[::every], labels[::every], parse_math=False, **slant)
     axes.set_xlabel(key, parse_math=False)
     return places
