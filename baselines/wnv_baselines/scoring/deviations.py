@@ -13,12 +13,22 @@ _CELLS_AT_ONCE = 200_000  # of the copies of a batch that answer many "what if"s
 
 
 class Deviations:
-    """The deviations in one stage, which begins in `state`. Later stages answer through `players`."""
+    """The deviations in one stage, which begins in `state`. Later stages answer through `players`.
 
-    def __init__(self, market: Market, state: State, stage: int, players: Mapping[str, Player]) -> None:
+    Up to `most` points are played at once, and fewer in a large batch.
+    """
+
+    def __init__(
+        self,
+        market: Market,
+        state: State,
+        stage: int,
+        players: Mapping[str, Player],
+        most: int = _CELLS_AT_ONCE,
+    ) -> None:
         self.market, self.state, self.stage, self.players = market, state, stage, players
         self.rows = len(state["round"])
-        self._most = max(_CELLS_AT_ONCE // (self.rows * market.scenario.cells()), 1)
+        self._most = min(max(_CELLS_AT_ONCE // (self.rows * market.scenario.cells()), 1), most)
         self._copies = {1: state}
 
     def of(self, role: str, agent: int, actions: Mapping[str, Array]) -> Payoffs:

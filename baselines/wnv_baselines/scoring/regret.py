@@ -9,14 +9,13 @@ from wnv_baselines.baselines import Baselines, same_round
 from wnv_baselines.numerical import NUMERICAL, is_numerical
 from wnv_baselines.policies.players import AnalyticPlayer, reference_players
 from wnv_baselines.scoring import search
+from wnv_baselines.scoring.deviations import Deviations
 from wnv_env import State
 from wnv_env.arrays import Array
 from wnv_env.rounds import Player, Round, what_if
 
 Scored: TypeAlias = Mapping[str, Sequence[int]]
 """The agents that are scored: their indices, by role."""
-
-_CELLS_AT_ONCE = 200_000  # of the copies of a batch that answer many "what if"s in one pass
 
 
 class Gains(NamedTuple):
@@ -149,19 +148,9 @@ class Regrets:
 
 def _many_at_once(played: Round, role: str, agent: int, players: Mapping[str, Player]) -> search.Payoffs:
     """Return an agent's payoffs as a function of many actions, which copies of the round play at once."""
-    rows, copies = len(played.cleared["round"]), {1: played}
-    most = min(max(_CELLS_AT_ONCE // (rows * played.market.scenario.cells()), 1), search.WIDTH)
-
-    def payoffs(points: Array) -> Array:
-        results = []
-        for first in range(0, len(points), most):
-            part = points[first : first + most]
-            if len(part) not in copies:
-                copies[len(part)] = played.repeated(len(part))
-            results.append(copies[len(part)].payoff_if(role, agent, part.reshape(-1, part.shape[2]), players))
-        return np.concatenate(results).reshape(len(points), rows)
-
-    return payoffs
+    stage = played.market.stage_of[role]
+    deviations = Deviations(played.market, played.states[stage], stage, players, search.WIDTH)
+    return deviations.of(role, agent, played.actions)
 
 
 def hindsight_regrets(baselines: Baselines, rounds: Sequence[State], scored: Scored) -> dict[str, Gains]:

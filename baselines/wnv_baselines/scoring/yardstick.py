@@ -38,8 +38,8 @@ def untrusted(regret: float, name: str = "") -> str | None:
     if name == numerical.NAME:
         return (
             f"`numerical` found no equilibrium here: it leaves a regret of {100 * regret:.3g}%. There may be "
-            "none, as where a payoff jumps. Other policies' regrets are still right. As a reference, it is "
-            "only the last try."
+            "none, as where a payoff jumps. Other policies' regrets are still right, but where it is "
+            "the reference, they are fractions of its last try's turnover."
         )
     return (
         f"The reference itself has a regret of {100 * regret:.3g}% here. That happens where the market "

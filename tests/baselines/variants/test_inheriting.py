@@ -14,6 +14,9 @@ from wnv_baselines.registry import baselines_of, usual_baselines
 from wnv_env import Market
 from wnv_env.markets import KellyMarket
 from wnv_env.tasks import load_market
+from wnv_training import train
+from wnv_training.learner.pg.mirrored_learner import Learner
+from wnv_training.learner.pg.symmetric import SymmetricNetwork
 
 
 class FeeScenario(KellyMarket.scenario_type):
@@ -129,3 +132,26 @@ def test_changed_queues_lose_their_twins_short_cut_and_hindsight(register):
     market = load_market("costly")
     assert market.clear_beside({}, {}) is None
     assert not baselines_of(market).in_hindsight
+
+
+class Dear(KellyMarket):
+    name = "dear"
+
+    def clear(self, state):
+        return paid(super().clear(state), -2.0 * state["mvno.moves"][:, :, 0])
+
+
+def test_pg_learns_the_new_game_and_not_the_short_cuts(register, tmp_path):
+    register(Dear)
+    train("dear/classic", tmp_path, steps=30_000, rounds=2)
+    learned, old = (evaluate("dear/classic", own, 8, rounds=2).regret for own in (tmp_path, "kelly"))
+    assert learned < old / 20.0
+
+
+def test_a_variants_leader_may_treat_its_parties_differently(register):
+    register(Dear)
+    for name, is_symmetric in (("kelly", True), ("dear", False)):
+        market, rng = load_market(name), np.random.default_rng(0)
+        sample = market.observe(market.start(4, rng), "inp")[:, 0]
+        learner = Learner.restored(market, "inp", Learner.untrained(market, "inp", sample, rng).stored()[0])
+        assert isinstance(learner.network, SymmetricNetwork) == is_symmetric
