@@ -5,6 +5,7 @@ import math
 import torch
 
 from wnv_env import Market
+from wnv_training.recipes.optimiser import SoapOptimiser
 from wnv_training.recipes.table import Recipe, aids, for_every_id, look_up
 
 __all__ = ["hyperparams"]
@@ -14,7 +15,7 @@ def _networks(policy: list[int], critic: list[int]) -> Recipe:
     return {
         "net_arch": {"pi": policy, "vf": critic},
         "activation_fn": torch.nn.ReLU,
-        "optimizer_kwargs": {"fused": True, "betas": (0.9, 0.99), "eps": 1e-5},
+        "optimizer_class": SoapOptimiser,
     }
 
 

@@ -5,6 +5,7 @@ import math
 from collections.abc import Callable, Mapping
 from copy import deepcopy
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from stable_baselines3.common.callbacks import BaseCallback
@@ -63,6 +64,13 @@ class EveryRollout(BaseCallback):
         return self._done < self.steps
 
 
+class _WithoutInfos(SeatsVecEnv):
+    """Seats for a discount of 0, where SB3's work on the last observation of each episode is wasted."""
+
+    def _infos(self, observations: Array) -> list[dict[str, Any]]:
+        return [{}] * self.num_envs
+
+
 @dataclass(frozen=True)
 class _Phase:
     """One role's turn in one cycle, beside the `actors` that the run has so far."""
@@ -110,7 +118,8 @@ def _learn_plainly(
     recipe = recipe_for(plan.algo, market, phase.role, plan.gamma)
     options = recipe["env_kwargs"]
     rounds = market.rounds if market.needs_horizon else min(options.get("rounds", math.inf), market.rounds)
-    env = SeatsVecEnv(phase.seats(recipe["n_envs"], rounds, options.get("others", "reference")))
+    seats = phase.seats(recipe["n_envs"], rounds, options.get("others", "reference"))
+    env = SeatsVecEnv(seats) if plan.gamma > 0.0 else _WithoutInfos(seats)
     model, callbacks = plain.build_model(plan.algo, recipe, env, phase.seed)
     if saved is not None:
         plain.restore(model, saved)
