@@ -1,42 +1,65 @@
-"""The environment's part of the time of `wnv train`: python benchmarks/training_share.py
+"""The environment's part of the time in which `plain_ppo` trains each seat.
 
-It counts all time inside the markets' rules, also for replays and the curve of regret.
+Run: python benchmarks/training_share.py [TASK ...] [--others reference]
+
+It counts all time inside the VecEnv, the other roles' policies included, over the recipe's first rollouts.
 """
 
-import tempfile
+import argparse
 import time
-from collections.abc import Callable
 from typing import Any
 
+import torch
+
 import wnv_env
-from wnv_env.markets import BUILT_IN
-from wnv_training import train
+from wnv_env.tasks import load_market
+from wnv_training import make_vec_env
+from wnv_training.learner.plan import recipe_for
+from wnv_training.learner.sb3.plain import build_model
 
-STEPS = 500_000
-spent, depth = [0.0], [0]
-
-
-def timed(method: Callable[..., Any]) -> Callable[..., Any]:
-    """Add a method's time to `spent`, unless another timed one called it."""
-
-    def call(*arguments: Any) -> Any:
-        began = time.process_time()
-        depth[0] += 1
-        result = method(*arguments)
-        depth[0] -= 1
-        spent[0] += 0.0 if depth[0] else time.process_time() - began
-        return result
-
-    return call
+ROLLOUTS = 4
 
 
-for market in BUILT_IN:
-    for name in ("start", "act", "clear", "next_round", "observe", "payoffs_alone", "clear_beside"):
-        setattr(market, name, timed(getattr(market, name)))
+def share(task: str, role: str, others: str | None) -> str:
+    """Return the cells of one seat."""
+    market = load_market(task)
+    recipe = recipe_for("plain_ppo", market, role, market.discount)
+    options = {"others": "reference"} | recipe["env_kwargs"] | ({"others": others} if others else {})
+    env: Any = make_vec_env(task, role, recipe["n_envs"] // len(market.roles[role].agents), **options)
+    warm = make_vec_env(task, role, 1, **options)  # loads the kernels
+    build_model("plain_ppo", recipe, warm, 0)[0].learn(1)
+    inside, step = 0.0, env.step_wait
 
-for task in (task for task in wnv_env.list_tasks() if task.endswith("/varied")):
-    for steps in (100, STEPS):  # the first run loads the kernels
-        with tempfile.TemporaryDirectory() as folder:
-            spent[0], began = 0.0, time.process_time()
-            train(task, folder, steps=steps)
-    print(f"{task:22}{spent[0] / (time.process_time() - began):.0%}", flush=True)
+    def timed_step() -> Any:
+        nonlocal inside
+        began, answer = time.process_time(), step()
+        inside += time.process_time() - began
+        return answer
+
+    env.step_wait = timed_step
+    model, callbacks = build_model("plain_ppo", recipe, env, 0)
+    model.learn(1, callbacks)  # the optimiser's first steps are slow
+    inside, began = 0.0, time.process_time()
+    steps = ROLLOUTS * env.num_envs * recipe["n_steps"]
+    model.learn(steps, callbacks, reset_num_timesteps=False)
+    total = time.process_time() - began
+    return f"| `{task}` | `{role}` | `{options['others']}` | {steps / total:,.0f} | {inside / total:.0%} |"
+
+
+def main() -> None:
+    usual = [
+        task for task in wnv_env.list_tasks() if task.endswith(("varied", "dynamic", "reserves", "budget"))
+    ]
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("tasks", nargs="*", default=usual)
+    parser.add_argument("--others", help="the other roles' policy, in place of the recipe's")
+    given = parser.parse_args()
+    torch.set_num_threads(1)
+    print("| task | role | others | steps a second | the environment's share |\n|---|---|---|---:|---:|")
+    for task in given.tasks:
+        for role in load_market(task).roles:
+            print(share(task, role, given.others), flush=True)
+
+
+if __name__ == "__main__":
+    main()

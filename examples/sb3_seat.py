@@ -1,22 +1,31 @@
-"""Train one MVNO with Stable-Baselines3's PPO as it comes, while the reference plays its rivals.
+"""Train one MVNO on its payoffs with Stable-Baselines3's PPO, while the reference plays its rivals.
 
 Run: python examples/sb3_seat.py [STEPS]
 """
 
 import sys
 
-import gymnasium
 import torch
 from stable_baselines3 import PPO
+from stable_baselines3.common.env_util import make_vec_env
 
 import wnv_baselines
+from wnv_training import FallingNoise, PayoffChanges
 
 STEPS = int(sys.argv[1]) if len(sys.argv) > 1 else 50_000
 torch.set_num_threads(1)  # small networks are fastest on one core
 
-# The only two changes: the reward is minus the regret, and as that is measured round by round, no discount.
-env = gymnasium.make("wnv/KellyMvno-v0", scenario="varied", reward="regret")
-model = PPO("MlpPolicy", env, gamma=0.0, device="cpu", seed=1).learn(STEPS)
+env = make_vec_env("wnv/KellyMvnoVaried-v0", n_envs=16, seed=1, env_kwargs={"rounds": 8})
+model = PPO(
+    "MlpPolicy",
+    env,
+    gamma=0.0,  # each round is a game of its own
+    n_steps=64,
+    batch_size=256,
+    learning_rate=lambda remaining: 3e-3 * remaining,
+    device="cpu",
+    seed=1,
+).learn(STEPS, [FallingNoise(), PayoffChanges()])
 
 # Nothing stands between this model and the market, so `evaluate` can play it in its seat.
 regrets = {}

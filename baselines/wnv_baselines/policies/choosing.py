@@ -11,7 +11,13 @@ import numpy as np
 from wnv_baselines.baselines import Baselines
 from wnv_baselines.policies import models
 from wnv_baselines.policies.observing import ModelPlayer, ObservingPlayer
-from wnv_baselines.policies.players import AnalyticPlayer, ConstantPlayer, MixedPlayer, RandomPlayer
+from wnv_baselines.policies.players import (
+    AnalyticPlayer,
+    ConstantPlayer,
+    MixedPlayer,
+    RandomPlayer,
+    ScatteredPlayer,
+)
 from wnv_baselines.policies.scales import handicaps
 from wnv_baselines.registry import baselines_of, list_baselines
 from wnv_baselines.runs import RECORD, load_actors
@@ -57,7 +63,7 @@ def _last_amendment(chosen: Mapping[str, Policy]) -> tuple[str, Amendment, dict[
 
 def baseline_names(market: Market) -> list[str]:
     """Return every name that chooses a baseline of a market."""
-    return ["reference", *list_baselines(market.name)]
+    return ["reference", "scattered", *list_baselines(market.name)]
 
 
 def check_baseline(market: Market, name: str) -> None:
@@ -155,6 +161,8 @@ def _make_player(
         return RandomPlayer(market, role)
     if policy == "constant":
         return ConstantPlayer(baselines, role)
+    if policy == "scattered":
+        return ScatteredPlayer(baselines, role)
     name = baselines.reference if policy == "reference" else policy
     return AnalyticPlayer(baselines, baselines.table[name], role, dtype)
 
@@ -200,6 +208,6 @@ def is_informed(market: Market, chosen: Mapping[str, Policy]) -> bool:
     """Return whether any agent's policy, as `assign` gives them, reads more than the agent knows."""
     if amended := _last_amendment(chosen):
         return amended[1].informed or is_informed(market, assign(market, amended[2]))
-    informed = list_baselines(market.name) | {"reference": True}
+    informed = list_baselines(market.name) | {"reference": True, "scattered": False}
     used = (chosen.get(agent, chosen[name]) for name, role in market.roles.items() for agent in role.agents)
     return any(isinstance(own, str) and informed[own] for own in used)

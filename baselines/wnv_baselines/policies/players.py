@@ -14,6 +14,7 @@ from wnv_env.memory import check_copies
 from wnv_env.rounds import Player, Round, what_if
 
 _CONSTANT_EPISODES, _WHOLE_EPISODES = 101, 16
+_SCATTER = 0.1
 
 
 class AnalyticPlayer:
@@ -92,6 +93,10 @@ class RandomPlayer:
             bits = (bits ^ (bits >> np.uint64(shift))) * np.uint64(factor)
         return (bits >> np.uint64(40)).astype(np.float32) / np.float32(2**23) - np.float32(1.0)
 
+    def lasting(self, state: State) -> Array:
+        """Draw actions that stay the same throughout an episode."""
+        return self(state | {"round": np.full_like(state["round"], -1)})
+
     def forecast(self, state: State) -> Array:
         """Draw other actions than a call would."""
         return self(state | {"episode": ~state["episode"]})
@@ -112,6 +117,12 @@ def constant_sample(baselines: Baselines) -> tuple[int, int]:
     return rounds, episodes
 
 
+def _sampled_actions(baselines: Baselines, role: str) -> Array:
+    if "constant" not in baselines.memory:
+        baselines.memory["constant"] = _reference_actions(baselines)
+    return baselines.memory["constant"][role]
+
+
 def _reference_actions(baselines: Baselines) -> dict[str, Array]:
     market, players = baselines.market, reference_players(baselines)
     rounds, episodes = constant_sample(baselines)
@@ -126,10 +137,19 @@ class ConstantPlayer:
     """The median of a role's reference actions, over the first rounds of episodes that no seed reaches."""
 
     def __init__(self, baselines: Baselines, role: str) -> None:
-        if "constant" not in baselines.memory:
-            baselines.memory["constant"] = _reference_actions(baselines)
-        actions = baselines.memory["constant"][role]
+        actions = _sampled_actions(baselines, role)
         self._actions = np.broadcast_to(np.median(actions, axis=(0, 1)), (1, *actions.shape[1:]))
 
     def __call__(self, state: State) -> Array:
         return self._actions.repeat(len(state["round"]), axis=0)
+
+
+class ScatteredPlayer:
+    """A cheap stand-in for a reference that is a search: all episode, near what that played in another."""
+
+    def __init__(self, baselines: Baselines, role: str) -> None:
+        self._sample, self._random = _sampled_actions(baselines, role), RandomPlayer(baselines.market, role)
+
+    def __call__(self, state: State) -> Array:
+        picked = self._sample[state["episode"] % np.uint64(len(self._sample))]
+        return np.clip(picked + _SCATTER * self._random.lasting(state), -1.0, 1.0)

@@ -31,6 +31,7 @@ METHOD = 2  # counts the default algorithms that there have been; a record witho
 TRAINING_STREAM = 2  # a spawn key, so that no evaluation seed gives the training episodes
 _PATIENT_STEPS = 6_000_000  # the default of pg in a market that has a discount
 _CYCLES = 8
+_MYOPIC_ROLLOUT, _PATIENT_ROLLOUT = 16, 64  # a plain learner's steps in each seat between two updates
 _MYOPIC_ROUNDS = 8  # an unchanging market has nothing new to teach after a few rounds
 
 
@@ -76,9 +77,23 @@ class Plan:
 
 
 def recipe_for(algo: str, market: Market, role: str, gamma: float) -> dict[str, Any]:
-    """Return a plain learner's settings for a role, in the form of RL Baselines3 Zoo."""
+    """Return a plain learner's settings for a role, in the form of RL Baselines3 Zoo.
+
+    A recipe has few environments, as the Zoo steps them one by one. Here a rollout is spread over many.
+    """
     recipes = import_for("train", f"wnv_training.recipes.{algo.removeprefix('plain_')}")
-    return dict(recipes.recipe(type(market), role, gamma > 0.0), gamma=gamma)
+    recipe = dict(recipes.recipe(type(market), role, gamma > 0.0), gamma=gamma)
+    if "n_steps" in recipe:
+        each = min(recipe["n_steps"], _PATIENT_ROLLOUT if gamma > 0.0 else _MYOPIC_ROLLOUT)
+        recipe |= {"n_envs": recipe["n_envs"] * recipe["n_steps"] // each, "n_steps": each}
+    if not _may_shorten(market):
+        recipe["env_kwargs"] = recipe["env_kwargs"] | {"rounds": market.rounds}
+    return recipe
+
+
+def _may_shorten(market: Market) -> bool:
+    """Return whether short episodes teach the same game. A variant's later rounds may differ."""
+    return not market.needs_horizon and (market.is_memoryless or not market.changes_rules())
 
 
 def _choose_algo(market: Market, algo: str | None, gamma: float) -> str:
@@ -117,8 +132,7 @@ def make_plan(
     steps = usual if steps is None else whole_number("steps", steps, 1, 10**12)
     cycles = max(min(_CYCLES, steps // 2048), steps // 1_000_000, 1)
     # Patience needs whole episodes, and analytic opponents are solved anew for each episode.
-    is_short = gamma == 0.0 and not market.needs_horizon and len(roles) == len(market.roles)
-    is_short &= market.is_memoryless or not market.changes_rules()  # a variant's later rounds may differ
+    is_short = gamma == 0.0 and _may_shorten(market) and len(roles) == len(market.roles)
     rounds = min(market.scenario.rounds, _MYOPIC_ROUNDS if is_short else limits.MAX_ROUNDS)
     seed = whole_number("seed", seed, 0, limits.MAX_SEED)
     return Plan(algo, steps, seed, float(gamma), roles, cycles, rounds, shares)

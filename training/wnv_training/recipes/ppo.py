@@ -22,8 +22,8 @@ def _networks(policy: list[int], critic: list[int]) -> Recipe:
 _MYOPIC: Recipe = {
     "policy": "MlpPolicy",
     "n_timesteps": 1_000_000,
-    "n_envs": 512,
-    "n_steps": 16,
+    "n_envs": 32,
+    "n_steps": 256,
     "batch_size": 1024,
     "n_epochs": 2,
     "gamma": 0.0,
@@ -35,8 +35,6 @@ _MYOPIC: Recipe = {
 }
 _PATIENT: Recipe = _MYOPIC | {
     "n_timesteps": 3_000_000,
-    "n_envs": 256,
-    "n_steps": 64,
     "gamma": 0.99,
     "gae_lambda": 0.8,
     "policy_kwargs": _networks([64, 64], [64, 64]),

@@ -1,7 +1,6 @@
 """One phase of training with SB3: one role learns for a while, and everyone else stands still."""
 
 import io
-import math
 from collections.abc import Callable, Mapping
 from copy import deepcopy
 from dataclasses import dataclass
@@ -38,7 +37,7 @@ class VariedLeader:
         self.random, self.learned, self.jitter = RandomPlayer(market, role), learned, jitter
 
     def __call__(self, state: State) -> Array:
-        fresh, lasting = self.random(state), self.random(state | {"round": np.full_like(state["round"], -1)})
+        fresh, lasting = self.random(state), self.random.lasting(state)
         wild = lasting + 0.1 * fresh
         if self.learned is None:
             return wild
@@ -87,17 +86,17 @@ class _Phase:
         """The seed of the model."""
         return int(self.stream.generate_state(1)[0])
 
-    def seats(self, most: int, rounds: int, others: str = "reference") -> Seats:
-        """Return the role's seats in enough copies of the market. `others` plays whoever does not learn."""
+    def seats(self, most: int, rounds: int, others: Mapping[str, str]) -> Seats:
+        """Return the role's seats in enough copies of the market. The reference plays all but `others`."""
         market = self.market
         copies = min(most, self.plan.phase_steps(self.role) // 32) // len(market.roles[self.role].agents)
         batch = BatchEnv(market, max(min(copies, limits.MAX_BATCH_CELLS // market.scenario.cells()), 1))
         batch.rounds, batch.rng = rounds, np.random.default_rng(self.stream)
         return Seats(batch, self.role, self._opponents(others))
 
-    def _opponents(self, others: str) -> dict[str, Player]:
+    def _opponents(self, others: Mapping[str, str]) -> dict[str, Player]:
         market, role, actors = self.market, self.role, self.actors
-        players = make_players(market, dict.fromkeys(market.roles, others) | dict(actors))
+        players = make_players(market, {**others, **actors})
         is_earlier = True
         for stage in market.stages:
             is_earlier &= role not in stage
@@ -117,8 +116,8 @@ def _learn_plainly(
     market, plan, steps = phase.market, phase.plan, phase.plan.phase_steps(phase.role)
     recipe = recipe_for(plan.algo, market, phase.role, plan.gamma)
     options = recipe["env_kwargs"]
-    rounds = market.rounds if market.needs_horizon else min(options.get("rounds", math.inf), market.rounds)
-    seats = phase.seats(recipe["n_envs"], rounds, options.get("others", "reference"))
+    rounds = min(options.get("rounds", market.rounds), market.rounds)
+    seats = phase.seats(recipe["n_envs"], rounds, options.get("others", {}))
     env = SeatsVecEnv(seats) if plan.gamma > 0.0 else _WithoutInfos(seats)
     model, callbacks = plain.build_model(plan.algo, recipe, env, phase.seed)
     if saved is not None:
@@ -135,7 +134,7 @@ def _learn_from_replays(
     phase: _Phase, saved: bytes | None, on_steps: Callable[[int], None]
 ) -> tuple[bytes, Actor]:
     market, plan, role, steps = phase.market, phase.plan, phase.role, phase.plan.phase_steps(phase.role)
-    env = CreditedVecEnv(phase.seats(BUDGETS[plan.algo].seats, plan.rounds), patient=plan.gamma > 0.0)
+    env = CreditedVecEnv(phase.seats(BUDGETS[plan.algo].seats, plan.rounds, {}), patient=plan.gamma > 0.0)
     model = build_model(plan.algo, env, plan.gamma, phase.seed)
     if saved is not None:
         model.set_parameters(io.BytesIO(saved), device="cpu")  # type: ignore[arg-type]
