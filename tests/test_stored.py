@@ -118,12 +118,13 @@ def test_a_killed_benchmark_goes_on_and_gains_the_new_baselines(stored):
     folder = stored("killed_bench")
     with jobs_in_this_process() as ran:
         printed = wnv(*BENCH, "--out", folder).stdout
-        assert [(job.algo, job.seed, job.baselines) for job in ran] == [
+        assert [(job.algo, job.seed, job.baselines) for job in ran if not job.stored] == [
             ("ppo", 1, ()),
             (None, 0, ("heuristic",)),
         ]
+        ran.clear()
         assert wnv(*BENCH, "--out", folder).stdout == printed
-        assert len(ran) == 2
+        assert not ran
     assert contents(STORED / "killed_bench" / "jobs").items() < contents(folder / "jobs").items()
     rows = {row["policy"]: row for row in json.loads((folder / "results.json").read_text())["leaderboard"]}
     assert rows.keys() == {"ppo", *wnv_baselines.list_baselines("kelly")} - {"numerical"}
@@ -131,6 +132,7 @@ def test_a_killed_benchmark_goes_on_and_gains_the_new_baselines(stored):
     assert rows["heuristic"]["turnover"] == pytest.approx(rows["constant"]["turnover"])
     assert all(row["ci95"]["regret"][0] >= 0.0 for row in rows.values())
     assert "Scored by an earlier" in printed
+    assert rows["ppo"]["lasting_gain"] > 0.0 and rows["constant"]["lasting_gain"] > 0.0
 
 
 def test_a_seed_that_an_old_benchmark_had_not_begun_is_trained_like_the_others(stored):
@@ -147,6 +149,7 @@ def test_a_bare_benchmark_goes_on_with_the_tasks_that_it_began_with(stored, monk
     assert "was begun without queues/varied" in wnv("bench", "--out", folder).stderr
     tasks = json.loads((folder / "bench.json").read_text())["tasks"]
     assert {job.task: job.algo for job in due if job.algo} == dict.fromkeys(tasks, "ppo")
+    due[:] = [job for job in due if not job.stored]
     assert [job.baselines for job in due if job.task == "kelly/varied" and not job.algo] == [("heuristic",)]
     due.clear()
     wnv("bench", "--out", folder.with_name("new"))

@@ -13,8 +13,6 @@ Strategy: TypeAlias = Callable[[Any, State], Array]
 
 Method = TypeVar("Method", bound=Callable[..., Any])
 
-_REMEMBERED_CALLS = 4
-
 
 @dataclass(frozen=True)
 class Baseline:
@@ -56,6 +54,7 @@ class Baselines:
     reference: str = "numerical"
     is_equilibrium: bool = True
     in_hindsight: ClassVar[bool] = False
+    calls_kept: int = 4  # by each `remembered` method
     is_solved: bool = True
     older: str | None = None
     notes: tuple[str, ...] = ()
@@ -122,7 +121,7 @@ def remembered(*keys: str) -> Callable[[Method], Method]:
                     earlier[:] = inputs  # next time, identity settles it
                     return result
             result = method(self, state)
-            recent[:] = [(first, inputs, result), *recent[: _REMEMBERED_CALLS - 1]]
+            recent[:] = [(first, inputs, result), *recent[: self.calls_kept - 1]]
             return result
 
         return cast(Method, cached)

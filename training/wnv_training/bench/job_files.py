@@ -1,6 +1,7 @@
 """The file that a finished job leaves in a benchmark's folder. One that is not whole counts as absent."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -8,8 +9,11 @@ from pydantic import BaseModel, Field
 
 from wnv_baselines import runs
 from wnv_training.bench.jobs import Job
+from wnv_training.bench.lasting import lacks_gains
 from wnv_training.figures import TITLES
 from wnv_training.files import write_atomically, write_json
+
+_ADDED = "with-gains/"  # an earlier wnv-env's file stays as it is, and a copy here gains the lasting gains
 
 
 class _Figures(BaseModel, strict=True, extra="allow"):
@@ -29,6 +33,7 @@ class _Score(_Figures):
     agents: dict[str, _Figures] = {}
     notes: list[str] = []
     delays: dict[str, list[float]] = {}
+    lasting_notes: list[str] = []
 
 
 class _Point(BaseModel, strict=True):
@@ -73,6 +78,8 @@ def read_job(job: Job, out: Path) -> dict[str, Any] | None:
 def stored_result(job: Job, out: Path) -> dict[str, Any] | None:
     """Return what a job has left in the folder, or None if it is still to be done."""
     result = read_job(job, out)
+    if result and lacks_gains(result["scores"]):
+        result = read_job(replace(job, name=_ADDED + job.name), out) or result
     return result if result and result.get("fingerprint") == job.fingerprint else None
 
 
@@ -84,4 +91,4 @@ def store(job: Job, result: dict[str, Any], out: Path) -> None:
     about: dict[str, Any] = {"task": job.task, "algo": job.algo, "seed": job.seed}
     if job.entrant:
         about |= {"policy": job.entrant.policy.text, "fingerprint": job.fingerprint}
-    write_json(job_path(out, job.name), about | result)
+    write_json(job_path(out, _ADDED * bool(job.stored) + job.name), about | result)

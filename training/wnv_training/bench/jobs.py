@@ -21,9 +21,11 @@ from wnv_env.registry import market_names
 from wnv_env.rounds import Round
 from wnv_env.tasks import load_market
 from wnv_training.bench.entrants import Entrant
+from wnv_training.bench.lasting import with_gains
 
 _PLOTTED_EPISODES, _PLOTTED_ROUND = 40, 8
 _TRAINING = 0.9  # about this part of a learner's job, and the rest is scoring
+_REGRET = 0.3  # about this part of scoring, and the rest is the search for lasting gains
 
 # Training and warnings use global state, so a worker with several threads must still run one job at a time.
 _ONE_AT_A_TIME = threading.Lock()
@@ -42,6 +44,7 @@ class Job:
         market_type: The task's market. Unpickling it imports its module, so that a worker knows a user's.
         baselines_type: The baselines that were registered for it, likewise.
         folder: The run folder, or None if the worker shares no disk with the benchmark.
+        stored: Its earlier result, if all that is left to do is to add the lasting gains.
     """
 
     name: str
@@ -59,6 +62,7 @@ class Job:
     folder: Path | None = None
     market_type: type[Market] | None = None
     baselines_type: type[Baselines] | None = None
+    stored: dict[str, Any] | None = None
 
 
 def _register(job: Job) -> None:
@@ -84,12 +88,12 @@ def run_job(job: Job, on_progress: Callable[[float], None]) -> dict[str, Any]:
             }
     with _ONE_AT_A_TIME, threadpool_limits(1, "blas"), redirect_stdout(sys.stderr):
         _register(job)
+        if job.stored:
+            return job.stored | {
+                "scores": _with_gains(job, job.stored["scores"], _policies(job), on_progress)
+            }
         if job.algo is None or job.folder is None:
-            policies: dict[str, Any] = {name: name for name in job.baselines}
-            if job.entrant:
-                job.entrant.policy.forget()
-                policies[job.entrant.label] = job.entrant.policy.load()
-            return {"scores": _scores(job, policies, on_progress)}
+            return {"scores": _scores(job, on_progress)}
         from wnv_training.learner.trainer import train
 
         record = train(
@@ -101,16 +105,28 @@ def run_job(job: Job, on_progress: Callable[[float], None]) -> dict[str, Any]:
             on_progress=lambda done, _: on_progress(_TRAINING * done),
         )
         return {
-            "scores": _scores(
-                job, {job.algo: job.folder}, lambda done: on_progress(_TRAINING + (1.0 - _TRAINING) * done)
-            ),
+            "scores": _scores(job, lambda done: on_progress(_TRAINING + (1.0 - _TRAINING) * done)),
             "curve": record["curve"],
             "prices": _prices(job),
         }
 
 
-def _scores(job: Job, policies: dict[str, Any], on_progress: Callable[[float], None]) -> dict[str, Any]:
+def _policies(job: Job) -> dict[str, Any]:
+    if job.entrant:
+        job.entrant.policy.forget()
+        return {job.entrant.label: job.entrant.policy.load()}
+    return {job.algo: job.folder} if job.algo else {name: name for name in job.baselines}
+
+
+def _with_gains(
+    job: Job, scores: dict[str, Any], policies: dict[str, Any], on_progress: Callable[[float], None]
+) -> dict[str, Any]:
+    return with_gains(scores, policies, job.scenario, job.episodes, job.evaluation_seed, on_progress)
+
+
+def _scores(job: Job, on_progress: Callable[[float], None]) -> dict[str, Any]:
     """Score policies. Warnings join their notes: a worker's output is soon gone, and the figures stay."""
+    policies = _policies(job)
     with warnings.catch_warnings(record=True, action="ignore") as caught:
         warnings.simplefilter("default", UserWarning)
         warnings.simplefilter("ignore", ScoreWarning)  # these are notes already
@@ -119,10 +135,11 @@ def _scores(job: Job, policies: dict[str, Any], on_progress: Callable[[float], N
             policies,
             job.episodes,
             job.evaluation_seed,
-            on_round=lambda done, total: on_progress(done / total),
+            on_round=lambda done, total: on_progress(_REGRET * done / total),
         )
     warned = [str(warning.message) for warning in caught]
-    return {name: score.to_dict() | {"notes": warned + score.notes} for name, score in scores.items()}
+    plain = {name: score.to_dict() | {"notes": warned + score.notes} for name, score in scores.items()}
+    return _with_gains(job, plain, policies, lambda done: on_progress(_REGRET + (1.0 - _REGRET) * done))
 
 
 def _prices(job: Job) -> dict[str, Any]:

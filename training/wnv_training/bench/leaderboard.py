@@ -19,6 +19,7 @@ _OLD_SCORE = (
     "Delete the folder `jobs` to score anew: the runs are kept."
 )
 _NO_RATE = "Scored by an earlier wnv-env, without rates and delays. Delete the folder `jobs` to score anew."
+_NO_GAIN = "Its lasting gain is missing: the search has failed, or its run folder is gone."
 _HELPED = "An informed baseline plays some of its agents."
 _REPLAYS = "Replays rounds in the simulator as it learns, which a plain learner cannot."
 
@@ -83,6 +84,7 @@ def _notes(kind: str, policy: str, scores: Sequence[Mapping[str, Any]], in_hinds
     notes += [_HELPED] * (kind == "own" and any(score["informed"] for score in scores))
     notes += [note for score in scores for note in score.get("notes", [_OLD_SCORE])]
     notes += [_NO_RATE for score in scores if "notes" in score and "sum_rate_bps" not in score]
+    notes += [note for score in scores for note in score.get("lasting_notes", [_NO_GAIN])]
     return list(dict.fromkeys(notes))
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from wnv_baselines.scoring.wording import html_table
 from wnv_env.registry import market_type
-from wnv_training.bench import plots, sweep_plots
+from wnv_training.bench import lasting_plot, plots, sweep_plots
 from wnv_training.bench.planning import task_stem
 from wnv_training.figures import TITLES, figure, kind_of, remarks, service_names, title_of
 from wnv_training.files import write_atomically
@@ -36,12 +36,24 @@ given to the command. A <b>plain</b> learner learns from its own steps and payof
 <b>replaying</b> one also asks the simulator what other actions would have earned. Intervals are at 95%:
 over seeds for a policy with several, and otherwise over episodes. Those of regrets, which cannot be negative,
 are given by their ends.</p>
+<p>Regret holds for one round at a time. The <b>lasting gain</b> is what the agents gain, each alone, by
+deviating for whole episodes while the others go on reacting. It is a lower bound, from a quicker search than
+that of <code>wnv exploit</code>, with no learned exploiters.</p>
 """
 _LEARNING = (
     "<p>The curves are measured during training, on other episodes than the tables. "
     "Where many prices pay almost the same, as in trilevel, compare payoffs, not prices.</p>"
 )
-_OUTCOMES = ("settled_regret", "regret", "welfare_lost", "sum_rate_bps", "revenue", "fairness", "utilisation")
+_OUTCOMES = (
+    "settled_regret",
+    "regret",
+    "lasting_gain",
+    "welfare_lost",
+    "sum_rate_bps",
+    "revenue",
+    "fairness",
+    "utilisation",
+)
 _ROLE_FIGURES = ("settled_regret", "payoff", "reference_payoff", "payoff_gap")
 
 
@@ -104,6 +116,13 @@ def _sweep_sections(sweep: Mapping[str, Any], leaderboard: plots.Rows, folder: P
                 _write_picture(files, folder / f"{stem}-{name}")
 
 
+def _lasting_picture(by_task: Mapping[str, plots.Rows], folder: Path) -> Iterator[str]:
+    known = {task: [row for row in rows if "lasting_gain" in row] for task, rows in by_task.items()}
+    if known := {task: rows for task, rows in known.items() if rows}:
+        files = lasting_plot.against_regret(known)
+        yield _image(files, folder / "lasting_gain", "Lasting gain against settled regret")
+
+
 def write_report(results: Mapping[str, Any], folder: Path) -> None:
     """Write `report.html`, and each of its pictures as PNG and PDF."""
     by_task: dict[str, list[Any]] = {}
@@ -129,6 +148,7 @@ def write_report(results: Mapping[str, Any], folder: Path) -> None:
     elif by_task:
         overview = plots.overview(by_task)
         parts.append(_image(overview, folder / "regret", "Settled regret of every policy on every task"))
+    parts += _lasting_picture(by_task, folder)
     for task, rows in by_task.items():
         learners = [job for job in results["jobs"] if job["task"] == task and job["algo"]]
         index = results["tasks"].index(task)

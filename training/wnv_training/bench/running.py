@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import partial
 from itertools import chain
 from pathlib import Path
@@ -20,6 +20,7 @@ from wnv_training.bench import workers as pools
 from wnv_training.bench.entrants import Entrant
 from wnv_training.bench.job_files import job_path, read_job, store, stored_result
 from wnv_training.bench.jobs import Job
+from wnv_training.bench.lasting import lacks_gains
 from wnv_training.bench.latex import results_table
 from wnv_training.bench.leaderboard import flat_rows, leaderboard
 from wnv_training.bench.planning import RECORD, longest_first, plan_jobs
@@ -83,6 +84,8 @@ def _due(jobs: Sequence[Job], out: Path) -> list[Job]:
             check_curve(job.folder, result["curve"])
             if fault := runs.damaged_model(job.folder, result["scores"][job.algo]["roles"]):
                 warnings.warn(f"{fault} Its scores were taken before, and hold.", stacklevel=2)
+        if result and lacks_gains(result["scores"]) and (not job.folder or job.folder.is_dir()):
+            due.append(replace(job, stored=result))
     return longest_first(due)
 
 
@@ -158,7 +161,9 @@ def run_benchmark(
         kept: list[Job] = []
         sent: list[Job] = []
         for job in due:
-            (kept if in_this_process or (job.entrant and not job.entrant.is_portable) else sent).append(job)
+            needs_this_disk = client is not None and job.stored and job.folder
+            stays = in_this_process or needs_this_disk or (job.entrant and not job.entrant.is_portable)
+            (kept if stays else sent).append(job)
         if client is None:
             outcomes = pools.run_locally(sent, pools.count(workers, len(sent), job_bytes))
         else:

@@ -114,7 +114,7 @@ def print_notes(notes: Iterable[str]) -> None:
 
 def print_leaderboard(rows: Sequence[Mapping[str, Any]]) -> None:
     """Print the benchmark's rows, with a table for each task, and under it what its figures need said."""
-    names = ("settled_regret", "regret", "welfare_lost", "sum_rate_bps")
+    names = ("settled_regret", "regret", "lasting_gain", "welfare_lost", "sum_rate_bps")
     for task, group in itertools.groupby(rows, key=lambda row: row["task"]):
         own = list(group)
         lines = ([row["policy"], kind_of(row), *(figure(row, name) for name in names)] for row in own)
