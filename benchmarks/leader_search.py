@@ -12,8 +12,8 @@ import numpy as np
 from wnv_baselines.registry import baselines_of
 from wnv_baselines.scoring.evaluation import Episodes
 from wnv_baselines.scoring.regret import Regrets
-from wnv_env.arrays import Array
-from wnv_env.rounds import Round
+from wnv_env.engine.rounds import Round
+from wnv_env.numerics.arrays import Array
 from wnv_env.tasks import load_market
 
 EPISODES, ROUNDS, SEED = 12, 3, 77

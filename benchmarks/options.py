@@ -8,8 +8,8 @@ import sys
 import gymnasium
 
 import wnv_env
-from wnv_env import registry
 from wnv_env.markets import BUILT_IN
+from wnv_env.tasks import registry
 from wnv_training.cli.speed import ROUNDS, best_rates, play_single
 
 OPTIONS = {"plain": {}, "metrics": {"metrics": True}, "regret": {"reward": "regret"}}

@@ -6,8 +6,7 @@ import pytest
 from gymnasium.utils.env_checker import data_equivalence
 
 import wnv_env
-from wnv_env import registry
-from wnv_env.tasks import load_market
+from wnv_env.tasks import load_market, registry
 
 TASKS = wnv_env.list_tasks()
 MARKETS = registry.market_names()

@@ -16,7 +16,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 import wnv_env
-from wnv_env.state_keys import state_faults
+from wnv_env.game.state_keys import state_faults
 
 keys = {"rounds": 6, "quota": 0.9}
 agents = wnv_baselines.trace("quota", "myopic", **keys)["agents"]

@@ -3,6 +3,7 @@
 import ast
 from collections import defaultdict
 from graphlib import TopologicalSorter
+from importlib import import_module
 from importlib.util import resolve_name
 from pathlib import Path
 
@@ -10,6 +11,18 @@ import pytest
 
 ROOT = Path(__file__).parent.parent
 FOLDERS = {"wnv_env": ROOT, "wnv_baselines": ROOT / "baselines", "wnv_training": ROOT / "training"}
+LAYERS = [
+    "guards",
+    "numerics",
+    "series",
+    "scenario",
+    "radio",
+    "game",
+    "engine",
+    "tasks",
+    "rendering",
+    "views",
+]
 
 
 def imported(node, package):
@@ -54,10 +67,43 @@ def test_a_package_imports_none_above_it(package, barred):
     assert not used & barred
 
 
-def test_no_concepts_import_each_other():
-    order = list(TopologicalSorter(concepts()).static_order())  # raises an error that names a cycle
-    layers = ["series", "scenario", "radio", "market", "batch", "tasks", "views"]
-    assert [home for home in order if home in layers] == layers
+def test_a_concept_imports_only_those_before_it():
+    used = concepts()
+    assert set(used) == {*LAYERS, "markets", "__init__"}
+    for place, home in enumerate(LAYERS):
+        assert used[home] <= set(LAYERS[:place]), home
+    assert used["markets"] <= set(LAYERS[: LAYERS.index("engine")])
+
+
+def test_no_modules_import_each_other_even_for_their_types():
+    graph = {}
+    for path in (ROOT / "wnv_env").rglob("[!_]*.py"):
+        nodes = ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        names = {name for node in nodes if isinstance(node, ast.ImportFrom) for name in imported(node, "")}
+        module = ".".join(path.relative_to(ROOT).with_suffix("").parts)
+        graph[module] = names | {name.rpartition(".")[0] for name in names}
+    assert "wnv_env.radio.parts" in graph["wnv_env.radio.network"]
+    TopologicalSorter(graph).prepare()  # raises an error that names a cycle
+
+
+@pytest.mark.parametrize(
+    "path",
+    [
+        "batch:BatchEnv",
+        "errors:InputError",
+        "market:Market",
+        "registry:market_names",
+        "roles:bounded",
+        "roles:log_feature",
+        "rounds:Round",
+        "state_keys:Key",
+        "state_keys:state_faults",
+    ],
+)
+def test_the_paths_of_earlier_releases_lead_to_the_same_objects(path):
+    module, name = path.split(":")
+    value = getattr(import_module(f"wnv_env.{module}"), name)
+    assert value is getattr(import_module(value.__module__), name)
 
 
 def test_only_the_table_of_markets_knows_the_markets():

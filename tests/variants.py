@@ -23,7 +23,7 @@ def registering():
             wnv_baselines.register_baselines(market.name, baselines)
 
     with (
-        mock.patch.dict(wnv_env.registry._MARKETS),
+        mock.patch.dict(wnv_env.tasks.registry._MARKETS),
         mock.patch.dict(wnv_baselines.registry._BASELINES),
         mock.patch.dict(gymnasium.registry),
         mock.patch.object(pettingzoo, "register", create=True),

@@ -3,20 +3,24 @@
 Importing this package registers the Gymnasium and PettingZoo ids.
 """
 
+import sys
 from typing import Any
 
-from wnv_env.arrays import State
-from wnv_env.batch import BatchEnv
-from wnv_env.errors import InputError
-from wnv_env.features import columns, feature_names
-from wnv_env.market import Figures, Market, Measures
+from wnv_env.engine import batch, rounds
+from wnv_env.engine.batch import BatchEnv
+from wnv_env.game import features, figures, market, reports, roles, state_keys
+from wnv_env.game.features import columns, feature_names
+from wnv_env.game.market import Figures, Market, Measures
+from wnv_env.game.roles import Move, Role
+from wnv_env.guards import errors, limits
+from wnv_env.guards.errors import InputError
 from wnv_env.markets import BUILT_IN
-from wnv_env.registry import list_tasks, register_market
-from wnv_env.roles import Move, Role
-from wnv_env.scenario import Scenario, Users
+from wnv_env.numerics import arrays
+from wnv_env.numerics.arrays import Key, State
+from wnv_env.scenario import Scenario, Users, memory
 from wnv_env.series import read_series
-from wnv_env.state_keys import Key
-from wnv_env.tasks import Task, load_market, load_scenario
+from wnv_env.tasks import Task, load_market, load_scenario, registry
+from wnv_env.tasks.registry import list_tasks, register_market
 from wnv_env.views.actions import Bins
 from wnv_env.views.base import refuse_options
 from wnv_env.views.multiagent import MarketAECEnv, MarketParallelEnv
@@ -45,6 +49,11 @@ __all__ = [
     "read_series",
     "register_market",
 ]
+
+# Earlier releases had these modules at the top, where programs still import them.
+_GAME = (features, figures, market, reports, roles, state_keys)
+for _module in (*_GAME, arrays, batch, errors, limits, memory, registry, rounds):
+    sys.modules[f"{__name__}.{_module.__name__.rpartition('.')[2]}"] = _module
 
 for _market in BUILT_IN:
     register_market(_market)

@@ -6,7 +6,7 @@ from functools import wraps
 from typing import Any, ClassVar, TypeAlias, TypeVar, cast
 
 from wnv_env import Market, State
-from wnv_env.arrays import Array
+from wnv_env.numerics.arrays import Array
 
 Strategy: TypeAlias = Callable[[Any, State], Array]
 """A `Baselines` method that returns a role's physical moves, of shape `(rows, agents, entries)`."""

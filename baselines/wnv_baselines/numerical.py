@@ -9,8 +9,8 @@ import numpy as np
 from wnv_baselines.baselines import Baseline, Baselines, same_round
 from wnv_baselines.scoring.equilibrium import solve_stage
 from wnv_env import Market, State
-from wnv_env.arrays import Array, take
-from wnv_env.rounds import Round
+from wnv_env.engine.rounds import Round
+from wnv_env.numerics.arrays import Array, take
 
 NAME = "numerical"
 _PROBES = 6

@@ -8,8 +8,8 @@ from wnv_baselines.baselines import Baseline, Baselines
 from wnv_baselines.checking.short_cuts import REFERENCE, short_cut_faults
 from wnv_baselines.markets import BUILT_IN
 from wnv_env import InputError, Market
-from wnv_env.market import SHORT_CUTS
-from wnv_env.registry import market_type
+from wnv_env.game.market import SHORT_CUTS
+from wnv_env.tasks.registry import market_type
 
 _BASELINES: dict[str, type[Baselines]] = dict(BUILT_IN)
 _OWN_SHORT_CUTS = "best_responses", "ideal_payoffs", "best_in_hindsight"

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from wnv_env import InputError, Market, Scenario
-from wnv_env.arrays import Array
+from wnv_env.numerics.arrays import Array
 from wnv_env.series.textfiles import read_text
 from wnv_env.tasks import validate_scenario
 

@@ -11,7 +11,7 @@ import pytest
 import wnv_baselines
 import wnv_env
 from wnv_env import InputError
-from wnv_env.registry import market_names
+from wnv_env.tasks.registry import market_names
 
 needs_benchmarl = [pytest.mark.libraries, pytest.mark.extra("dev")]
 

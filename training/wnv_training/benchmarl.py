@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from wnv_env import InputError, batch_env
-from wnv_env.arrays import Array
-from wnv_env.memory import copies_set_by
+from wnv_env.numerics.arrays import Array
+from wnv_env.scenario.memory import copies_set_by
 from wnv_env.tasks import Task
 from wnv_env.views.actions import Bins, GridActions
 

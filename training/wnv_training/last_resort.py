@@ -8,7 +8,7 @@ import numba
 import numpy as np
 from numba.types import ExternalFunction, intc, intp, void
 
-from wnv_env.arrays import Array
+from wnv_env.numerics.arrays import Array
 from wnv_env.numerics.compiling import bare_kernel
 
 _SIGINT = int(signal.SIGINT)

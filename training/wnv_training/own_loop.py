@@ -10,8 +10,8 @@ from stable_baselines3.common.callbacks import BaseCallback
 from wnv_baselines.policies.models import misfit, warn_of_lost_preprocessing
 from wnv_baselines.runs import RECORD
 from wnv_env import InputError, Market
-from wnv_env.batch import whole_number
-from wnv_env.errors import suggest
+from wnv_env.engine.batch import whole_number
+from wnv_env.guards.errors import suggest
 from wnv_env.tasks import Task, load_market
 from wnv_training.files import claim_folder, write_json
 from wnv_training.learner import curve

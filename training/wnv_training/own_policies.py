@@ -13,7 +13,7 @@ from typing import Any
 
 from wnv_baselines import policies
 from wnv_env import InputError
-from wnv_env.errors import suggest
+from wnv_env.guards.errors import suggest
 from wnv_training.stopping import foreign_code
 
 _loaded_files: dict[str, str] = {}  # with what each holds

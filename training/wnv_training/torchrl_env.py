@@ -10,8 +10,8 @@ from torchrl.data import Bounded, Categorical, Composite, Unbounded
 from torchrl.envs import EnvBase
 
 from wnv_env import BatchEnv, InputError
-from wnv_env.arrays import Array
-from wnv_env.roles import FEATURE_BOUND
+from wnv_env.game.roles import FEATURE_BOUND
+from wnv_env.numerics.arrays import Array
 from wnv_env.views.actions import Bins, action_forms
 from wnv_env.views.base import View
 

@@ -8,11 +8,12 @@ from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
 
 from wnv_baselines.policies import Policy
-from wnv_env import InputError, batch_env, limits
-from wnv_env.arrays import Array
-from wnv_env.batch import whole_number
-from wnv_env.memory import copies_set_by
+from wnv_env import InputError, batch_env
+from wnv_env.engine.batch import whole_number
+from wnv_env.guards import limits
+from wnv_env.numerics.arrays import Array
 from wnv_env.rendering import RENDER_METADATA
+from wnv_env.scenario.memory import copies_set_by
 from wnv_env.tasks import Task
 from wnv_env.views.actions import Bins, action_forms
 from wnv_env.views.seats import Seats, SeatView

@@ -1,6 +1,6 @@
 """The six built-in markets."""
 
-from wnv_env.market import Market
+from wnv_env.game.market import Market
 from wnv_env.markets.auction.market import AuctionMarket
 from wnv_env.markets.exchange.market import ExchangeMarket
 from wnv_env.markets.kelly.market import KellyMarket

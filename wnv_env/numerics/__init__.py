@@ -1,1 +1,1 @@
-"""Compiled building blocks of the rules and the baselines."""
+"""The types of arrays, and compiled building blocks of the rules and the baselines."""

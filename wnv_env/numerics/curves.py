@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from wnv_env.arrays import Array
+from wnv_env.numerics.arrays import Array
 from wnv_env.numerics.compiling import inline
 
 _REACH = 80.0  # arguments are logarithms, clipped to plus or minus this

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from wnv_env.arrays import Array
+from wnv_env.numerics.arrays import Array
 from wnv_env.numerics.compiling import inline, kernel
 from wnv_env.numerics.sorting import sort_column
 

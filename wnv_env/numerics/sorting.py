@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from wnv_env.arrays import Array
+from wnv_env.numerics.arrays import Array
 from wnv_env.numerics.compiling import inline
 
 _GAPS = np.array([44842, 19930, 8858, 3937, 1750, 701, 301, 132, 57, 23, 1])  # Shell sort

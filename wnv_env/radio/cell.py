@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wnv_env.arrays import Array, State
+from wnv_env.numerics.arrays import Array, State
 from wnv_env.radio import draws, kernels
 from wnv_env.scenario import Scenario, ends
 

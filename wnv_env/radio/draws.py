@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.random import Generator
 
-from wnv_env.arrays import Array
+from wnv_env.numerics.arrays import Array
 from wnv_env.numerics.compiling import bare_kernel
 from wnv_env.radio import pcg
 

@@ -7,8 +7,8 @@ this round's draws, and is overwritten with the result.
 
 import numpy as np
 
-from wnv_env import limits
-from wnv_env.arrays import Array
+from wnv_env.guards import limits
+from wnv_env.numerics.arrays import Array
 from wnv_env.numerics.compiling import bare_kernel, inline
 
 NEPERS_PER_DB = float(np.log(10.0) / 10.0)

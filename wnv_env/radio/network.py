@@ -5,8 +5,8 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wnv_env import limits
-from wnv_env.arrays import Array, Key, State
+from wnv_env.guards import limits
+from wnv_env.numerics.arrays import Array, Key, State
 from wnv_env.radio import kernels
 from wnv_env.radio.cell import Cell
 from wnv_env.radio.parts import choose_parts, dense

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from wnv_env.arrays import Array, State
-from wnv_env.errors import InputError, suggest
+from wnv_env.guards.errors import InputError, suggest
+from wnv_env.numerics.arrays import Array, State
 from wnv_env.radio import draws, kernels
 from wnv_env.radio.cell import Cell
 from wnv_env.scenario import Dynamics, ends

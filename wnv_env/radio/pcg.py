@@ -13,7 +13,7 @@ import numba
 import numpy as np
 from numpy.random import PCG64, Generator
 
-from wnv_env.arrays import Array
+from wnv_env.numerics.arrays import Array
 from wnv_env.numerics.compiling import bare_kernel, inline, kernel
 
 try:  # NumPy does not publish its ziggurat, but Numba has a copy

@@ -5,9 +5,9 @@ from functools import cached_property
 from pkgutil import resolve_name
 from typing import TypeAlias
 
-from wnv_env.arrays import Array, State
-from wnv_env.market import Market
-from wnv_env.rounds import OPPONENTS, Player, Round
+from wnv_env.engine.rounds import OPPONENTS, Player, Round
+from wnv_env.game.market import Market
+from wnv_env.numerics.arrays import Array, State
 
 Equilibrium: TypeAlias = Callable[[State], Array]
 """Gives prices of shape `(rows, len(market.price_names))` for the state in which a round opens."""

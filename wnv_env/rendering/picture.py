@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Circle, Rectangle
 from matplotlib.ticker import MaxNLocator, NullLocator, StrMethodFormatter
 
-from wnv_env.arrays import Array
+from wnv_env.numerics.arrays import Array
 from wnv_env.rendering.scene import GREY, HISTORY_ROUNDS, Scene, amount, number, shorten
 
 SIZE_INCHES, DPI = (9.6, 4.0), 100

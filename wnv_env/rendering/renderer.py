@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from wnv_env.arrays import Array, State, take
-from wnv_env.batch import BatchEnv
-from wnv_env.errors import InputError, suggest
+from wnv_env.engine.batch import BatchEnv
+from wnv_env.guards.errors import InputError, suggest
+from wnv_env.numerics.arrays import Array, State, take
 from wnv_env.rendering.equilibrium import Equilibrium
 from wnv_env.rendering.scene import HISTORY_ROUNDS, MAX_NAMED, Past, Scene, make_scene
 from wnv_env.rendering.text import draw_text

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wnv_env.arrays import Array, State
-from wnv_env.market import Market
+from wnv_env.game.market import Market
+from wnv_env.numerics.arrays import Array, State
 
 COLOURS = (
     "#3b7dd8",

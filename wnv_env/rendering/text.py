@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from wnv_env.arrays import Array
+from wnv_env.numerics.arrays import Array
 from wnv_env.rendering.scene import GREY, Scene, amount, number, shorten
 
 _WIDTH = 79

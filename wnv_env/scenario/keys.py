@@ -7,9 +7,9 @@ from typing import Annotated, Any, ClassVar, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from wnv_env import limits
-from wnv_env.arguments import whole
-from wnv_env.arrays import Array
+from wnv_env.guards import limits
+from wnv_env.guards.arguments import whole
+from wnv_env.numerics.arrays import Array
 from wnv_env.scenario.measured import Measured
 from wnv_env.scenario.values import (
     Exponent,

@@ -6,8 +6,8 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
-from wnv_env import limits
-from wnv_env.arrays import Array
+from wnv_env.guards import limits
+from wnv_env.numerics.arrays import Array
 from wnv_env.scenario.values import Table
 from wnv_env.series.plausibility import Quantity
 from wnv_env.series.shaping import Origin, Shaped, Shaping

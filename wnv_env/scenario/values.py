@@ -6,9 +6,9 @@ from typing import Annotated, Any, TypeAlias, get_args
 import numpy as np
 from pydantic import AfterValidator, BaseModel, ConfigDict, Discriminator, Field, Tag, model_validator
 
-from wnv_env import limits
-from wnv_env.arguments import whole
-from wnv_env.arrays import Array
+from wnv_env.guards import limits
+from wnv_env.guards.arguments import whole
+from wnv_env.numerics.arrays import Array
 
 ONE, MANY = "<one>", "<many>"  # tags of the two forms of a key, left out of error messages
 

@@ -10,8 +10,8 @@ from itertools import filterfalse, islice
 
 import numpy as np
 
-from wnv_env.arrays import Array
-from wnv_env.errors import InputError
+from wnv_env.guards.errors import InputError
+from wnv_env.numerics.arrays import Array
 from wnv_env.series.cells import is_gap, shown, spelled
 from wnv_env.series.shaping import Shaping, missing_key
 from wnv_env.series.splitting import NO_DELIMITER, SPACES

@@ -7,7 +7,7 @@ from itertools import islice, takewhile
 from statistics import mode
 from typing import NamedTuple
 
-from wnv_env.errors import InputError
+from wnv_env.guards.errors import InputError
 from wnv_env.series.cells import COMMENT, DATUM, NUMBER_LIKE, is_end_mark, positions, shown, spelled
 from wnv_env.series.splitting import NO_DELIMITER, SPACES, first_row, likely_delimiter
 

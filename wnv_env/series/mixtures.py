@@ -7,7 +7,7 @@ from itertools import filterfalse
 
 import numpy as np
 
-from wnv_env.arrays import Array
+from wnv_env.numerics.arrays import Array
 from wnv_env.series.cells import is_gap, words
 
 _TIME = re.compile(

@@ -5,8 +5,8 @@ from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from wnv_env import limits
-from wnv_env.arrays import Array
+from wnv_env.guards import limits
+from wnv_env.numerics.arrays import Array
 from wnv_env.series.cells import words
 
 Quantity: TypeAlias = Literal["snr", "load"]

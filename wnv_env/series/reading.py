@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from wnv_env.arguments import plain, whole
-from wnv_env.errors import InputError
+from wnv_env.guards.arguments import plain, whole
+from wnv_env.guards.errors import InputError
 from wnv_env.series.cells import fold, listing, positions
 from wnv_env.series.columns import Column, is_vector
 from wnv_env.series.headers import Layout

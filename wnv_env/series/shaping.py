@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from wnv_env import limits
-from wnv_env.arguments import plain
-from wnv_env.arrays import Array
-from wnv_env.errors import InputError
+from wnv_env.guards import limits
+from wnv_env.guards.arguments import plain
+from wnv_env.guards.errors import InputError
+from wnv_env.numerics.arrays import Array
 from wnv_env.series.cells import is_gap, spelled
 from wnv_env.series.plausibility import Quantity, doubt_about
 

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from itertools import chain, islice
 
-from wnv_env.errors import InputError
+from wnv_env.guards.errors import InputError
 from wnv_env.series.cells import spelled, trim
 
 #: The delimiter of a table with one column: a control character, which `readings` never yields.

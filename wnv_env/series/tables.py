@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from difflib import get_close_matches
 from itertools import islice
 
-from wnv_env.errors import InputError
+from wnv_env.guards.errors import InputError
 from wnv_env.series.cells import (
     COMMENT,
     DATUM,

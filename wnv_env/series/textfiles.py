@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
-from wnv_env.errors import InputError, suggest
+from wnv_env.guards.errors import InputError, suggest
 
 #: The Windows code pages, in the order they are tried on a file that is not Unicode.
 CODE_PAGES = tuple(

@@ -12,14 +12,15 @@ from typing import Any, TypeAlias, get_args
 
 from pydantic import BaseModel, ValidationError
 
-from wnv_env import limits, registry
-from wnv_env.arguments import plain
-from wnv_env.batch import batch_size
-from wnv_env.errors import InputError, suggest
-from wnv_env.market import Market
+from wnv_env.engine.batch import batch_size
+from wnv_env.game.market import Market
+from wnv_env.guards import limits
+from wnv_env.guards.arguments import plain
+from wnv_env.guards.errors import InputError, suggest
 from wnv_env.radio.parts import check_part_names
 from wnv_env.scenario import MANY, ONE, Scenario
 from wnv_env.series.textfiles import readings
+from wnv_env.tasks import registry
 from wnv_env.tasks.measurements import anchor_files, read_measurements
 from wnv_env.tasks.overrides import override
 

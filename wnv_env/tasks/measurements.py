@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from wnv_env.arguments import whole
-from wnv_env.errors import InputError, suggest
+from wnv_env.guards.arguments import whole
+from wnv_env.guards.errors import InputError, suggest
 from wnv_env.scenario import Series
 from wnv_env.scenario.measured import SHAPING_KEYS, SOURCE_KEYS, shape_inline
 from wnv_env.series.plausibility import Quantity

@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from wnv_env.arguments import plain
-from wnv_env.errors import InputError
+from wnv_env.guards.arguments import plain
+from wnv_env.guards.errors import InputError
 from wnv_env.scenario.keys import counted_operators
 from wnv_env.tasks.measurements import forget_outdated, is_series
 

@@ -7,11 +7,11 @@ from typing import Any, TypeAlias
 import numpy as np
 from gymnasium.spaces import Box, Discrete
 
-from wnv_env import limits
-from wnv_env.arguments import plain
-from wnv_env.arrays import Array
-from wnv_env.batch import BatchEnv, as_actions, whole_number
-from wnv_env.errors import InputError, suggest
+from wnv_env.engine.batch import BatchEnv, as_actions, whole_number
+from wnv_env.guards import limits
+from wnv_env.guards.arguments import plain
+from wnv_env.guards.errors import InputError, suggest
+from wnv_env.numerics.arrays import Array
 
 Bins: TypeAlias = int | Sequence[int] | Mapping[str, int | Sequence[int]] | None
 

@@ -5,13 +5,13 @@ from collections.abc import Mapping, Sequence
 from pkgutil import resolve_name
 from typing import Any
 
-from wnv_env import limits
-from wnv_env.arguments import flag
-from wnv_env.batch import BatchEnv, whole_number
-from wnv_env.errors import InputError, suggest
+from wnv_env.engine.batch import BatchEnv, whole_number
+from wnv_env.engine.rounds import Player
+from wnv_env.guards import limits
+from wnv_env.guards.arguments import flag
+from wnv_env.guards.errors import InputError, suggest
 from wnv_env.rendering import Renderer
 from wnv_env.rendering.equilibrium import Equilibrium
-from wnv_env.rounds import Player
 from wnv_env.tasks.loading import table_in
 
 OPTIONS = ("metrics", "reward", "bins")

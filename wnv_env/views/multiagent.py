@@ -7,14 +7,14 @@ import numpy as np
 from gymnasium.spaces import Box, Discrete
 from pettingzoo import AECEnv, ParallelEnv
 
-from wnv_env import registry
-from wnv_env.arguments import flag
-from wnv_env.arrays import Array, State
-from wnv_env.batch import BatchEnv
-from wnv_env.errors import InputError, suggest
-from wnv_env.market import Market
+from wnv_env.engine.batch import BatchEnv
+from wnv_env.game.market import Market
+from wnv_env.game.roles import FEATURE_BOUND
+from wnv_env.guards.arguments import flag
+from wnv_env.guards.errors import InputError, suggest
+from wnv_env.numerics.arrays import Array, State
 from wnv_env.rendering import RENDER_METADATA
-from wnv_env.roles import FEATURE_BOUND
+from wnv_env.tasks import registry
 from wnv_env.views.actions import Bins, action_forms
 from wnv_env.views.base import View
 

@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from wnv_env import limits, registry
-from wnv_env.arguments import plain
-from wnv_env.arrays import Array
-from wnv_env.batch import BatchEnv, as_actions, whole_number
-from wnv_env.errors import InputError
+from wnv_env.engine.batch import BatchEnv, as_actions, whole_number
+from wnv_env.engine.rounds import OPPONENTS, Player, Round, what_if
+from wnv_env.guards import limits
+from wnv_env.guards.arguments import plain
+from wnv_env.guards.errors import InputError
+from wnv_env.numerics.arrays import Array
 from wnv_env.rendering import ReferencePrices
-from wnv_env.rounds import OPPONENTS, Player, Round, what_if
-from wnv_env.tasks import Task, load_market
+from wnv_env.tasks import Task, load_market, registry
 from wnv_env.views.actions import Actions, Bins, action_forms
 from wnv_env.views.base import View
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import gymnasium
 
-from wnv_env.arguments import whole
-from wnv_env.arrays import Array
+from wnv_env.guards.arguments import whole
+from wnv_env.numerics.arrays import Array
 from wnv_env.rendering import RENDER_METADATA
 from wnv_env.tasks import Task
 from wnv_env.views.actions import Bins

@@ -7,7 +7,7 @@ from typing import Any
 from gymnasium.envs.registration import EnvSpec
 from pydantic import BaseModel
 
-from wnv_env.arguments import plain
+from wnv_env.guards.arguments import plain
 
 
 class _SpecWithObjects(EnvSpec):

@@ -7,9 +7,9 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from wnv_env.arguments import whole
-from wnv_env.arrays import Array
-from wnv_env.errors import InputError
+from wnv_env.guards.arguments import whole
+from wnv_env.guards.errors import InputError
+from wnv_env.numerics.arrays import Array
 from wnv_env.rendering import RENDER_METADATA
 from wnv_env.tasks import Task
 from wnv_env.views.actions import Bins

@@ -5,9 +5,10 @@ from functools import partial
 
 import numpy as np
 
-from wnv_env import Market, State, limits
-from wnv_env.arrays import Array
-from wnv_env.rounds import Player, Round
+from wnv_env import Market, State
+from wnv_env.engine.rounds import Player, Round
+from wnv_env.guards import limits
+from wnv_env.numerics.arrays import Array
 
 _ROWS, _ROUNDS = 6, 4
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from wnv_baselines.checking.plays import any_players, episode, opening, play_again
 from wnv_env import Market, State
-from wnv_env.arrays import Array, take
-from wnv_env.rounds import Round
-from wnv_env.state_keys import state_faults
+from wnv_env.engine.rounds import Round
+from wnv_env.game.state_keys import state_faults
+from wnv_env.numerics.arrays import Array, take
 
 _RULES = "draw", "refresh", "post", "clear", "carry"
 

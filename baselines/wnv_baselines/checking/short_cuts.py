@@ -11,8 +11,8 @@ from wnv_baselines.checking.plays import any_players, episode, opening, play_aga
 from wnv_baselines.scoring import search
 from wnv_baselines.scoring.deviations import Deviations
 from wnv_env import Market, State
-from wnv_env.arrays import Array
-from wnv_env.rounds import Player, Round
+from wnv_env.engine.rounds import Player, Round
+from wnv_env.numerics.arrays import Array
 
 REFERENCE = "reference"
 _AGENTS = 6  # of a role, at most

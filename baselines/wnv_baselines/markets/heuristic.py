@@ -7,7 +7,7 @@ import numpy as np
 
 from wnv_baselines.baselines import Baseline, Baselines, Strategy
 from wnv_env import State
-from wnv_env.arrays import Array
+from wnv_env.numerics.arrays import Array
 
 Heuristic: TypeAlias = Callable[..., Array]
 """From observations `(batch, features)` and a `Role` to physical moves `(batch, entries)`, row by row.

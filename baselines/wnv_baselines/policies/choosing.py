@@ -22,8 +22,8 @@ from wnv_baselines.policies.scales import handicaps
 from wnv_baselines.registry import baselines_of, list_baselines
 from wnv_baselines.runs import RECORD, load_actors
 from wnv_env import InputError, Market
-from wnv_env.errors import suggest
-from wnv_env.rounds import Player
+from wnv_env.engine.rounds import Player
+from wnv_env.guards.errors import suggest
 from wnv_env.views.actions import Actions
 
 Policy: TypeAlias = Any

@@ -10,7 +10,7 @@ from wnv_baselines.policies.choosing import Policy, make_players
 from wnv_baselines.policies.models import misfit
 from wnv_baselines.unwrapping import layers
 from wnv_env import BatchEnv, InputError, State
-from wnv_env.arrays import Array
+from wnv_env.numerics.arrays import Array
 from wnv_env.views.actions import Actions
 from wnv_env.views.base import View
 from wnv_env.views.multiagent import MarketAECEnv, MarketParallelEnv, NamedAgents

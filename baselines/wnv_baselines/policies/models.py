@@ -9,7 +9,7 @@ from gymnasium.spaces import Box
 
 from wnv_baselines.unwrapping import layers
 from wnv_env import Market
-from wnv_env.roles import FEATURE_BOUND
+from wnv_env.game.roles import FEATURE_BOUND
 from wnv_env.views.actions import Actions, GridActions
 from wnv_env.views.seats import SeatView
 

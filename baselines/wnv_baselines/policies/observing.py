@@ -10,8 +10,8 @@ import numpy as np
 
 from wnv_baselines.runs import Actor
 from wnv_env import InputError, Market, State
-from wnv_env.arrays import Array
-from wnv_env.batch import as_actions
+from wnv_env.engine.batch import as_actions
+from wnv_env.numerics.arrays import Array
 from wnv_env.views.actions import GridActions
 
 _FAR_OUTSIDE, _LEAST_EVIDENCE = 1.5, 4

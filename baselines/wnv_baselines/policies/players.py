@@ -8,10 +8,11 @@ import numpy as np
 
 from wnv_baselines.baselines import Baseline, Baselines
 from wnv_baselines.policies.observing import ObservingPlayer as ObservingPlayer
-from wnv_env import InputError, Market, Role, State, limits
-from wnv_env.arrays import Array
-from wnv_env.memory import check_copies
-from wnv_env.rounds import Player, Round, what_if
+from wnv_env import InputError, Market, Role, State
+from wnv_env.engine.rounds import Player, Round, what_if
+from wnv_env.guards import limits
+from wnv_env.numerics.arrays import Array
+from wnv_env.scenario.memory import check_copies
 
 _CONSTANT_EPISODES, _WHOLE_EPISODES = 101, 16
 _SCATTER = 0.1

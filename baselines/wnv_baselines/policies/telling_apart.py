@@ -13,7 +13,7 @@ import numpy as np
 from wnv_baselines.policies.observing import ObservingPlayer
 from wnv_baselines.policies.players import AnalyticPlayer, MixedPlayer
 from wnv_env import Market
-from wnv_env.rounds import Player
+from wnv_env.engine.rounds import Player
 
 _DEPTH, _WIDTH = 7, 500  # how far a policy is looked into
 

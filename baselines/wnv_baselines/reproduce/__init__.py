@@ -11,7 +11,7 @@ from wnv_baselines.reproduce.claims import Claim, as_markdown
 from wnv_baselines.reproduce.drops import sharing_experiments
 from wnv_baselines.reproduce.figures.drawing import Album, writing
 from wnv_env import InputError, __version__
-from wnv_env.errors import suggest
+from wnv_env.guards.errors import suggest
 
 __all__ = ["Claim", "reproduce"]
 

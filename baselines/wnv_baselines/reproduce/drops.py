@@ -11,8 +11,8 @@ import numpy as np
 
 from wnv_baselines.policies import make_policy
 from wnv_env import BatchEnv, Market, State, batch_env
-from wnv_env.arrays import Array
-from wnv_env.market import Figures, Measures
+from wnv_env.game.market import Figures, Measures
+from wnv_env.numerics.arrays import Array
 
 DROPS = 200
 SEED = 0

@@ -6,7 +6,7 @@ An exact result is a sample of one drop.
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wnv_env.arrays import Array
+from wnv_env.numerics.arrays import Array
 
 _ROUNDING = 1e-6  # of the largest value: solvers and float32 actions are no more exact
 

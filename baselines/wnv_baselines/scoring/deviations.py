@@ -6,8 +6,8 @@ import numpy as np
 
 from wnv_baselines.scoring.search import Payoffs
 from wnv_env import Market, State
-from wnv_env.arrays import Array, take
-from wnv_env.rounds import Player, Round
+from wnv_env.engine.rounds import Player, Round
+from wnv_env.numerics.arrays import Array, take
 
 _CELLS_AT_ONCE = 200_000  # of the copies of a batch that answer many "what if"s in one pass
 

@@ -10,9 +10,10 @@ from wnv_baselines.scoring.rewrapping import reward_note
 from wnv_baselines.scoring.scores import Evaluation, score
 from wnv_baselines.scoring.tally import Totals
 from wnv_baselines.unwrapping import layers
-from wnv_env import InputError, Market, limits
-from wnv_env.arrays import Array
-from wnv_env.batch import whole_number
+from wnv_env import InputError, Market
+from wnv_env.engine.batch import whole_number
+from wnv_env.guards import limits
+from wnv_env.numerics.arrays import Array
 from wnv_env.views.base import View
 
 _LOOSE = 256  # so many entries are joined into one, which takes far less memory

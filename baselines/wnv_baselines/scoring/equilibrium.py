@@ -12,8 +12,8 @@ import numpy as np
 from wnv_baselines.scoring import search
 from wnv_baselines.scoring.deviations import Deviations
 from wnv_env import Market, State
-from wnv_env.arrays import Array, take
-from wnv_env.rounds import Player
+from wnv_env.engine.rounds import Player
+from wnv_env.numerics.arrays import Array, take
 
 Start: TypeAlias = Callable[[State, str], Array]
 """Gives the actions from which a role's agents set out, in the state in which they move."""

@@ -13,10 +13,11 @@ from wnv_baselines.registry import baselines_of
 from wnv_baselines.scoring.scores import Evaluation, score
 from wnv_baselines.scoring.tally import Tally, Totals
 from wnv_baselines.scoring.yardstick import OLD_REFERENCE, Yardstick, untrusted
-from wnv_env import BatchEnv, InputError, Market, limits
-from wnv_env.batch import whole_number
-from wnv_env.memory import check_copies
-from wnv_env.rounds import Round
+from wnv_env import BatchEnv, InputError, Market
+from wnv_env.engine.batch import whole_number
+from wnv_env.engine.rounds import Round
+from wnv_env.guards import limits
+from wnv_env.scenario.memory import check_copies
 from wnv_env.tasks import Task, load_market
 from wnv_env.views.base import refuse_options
 

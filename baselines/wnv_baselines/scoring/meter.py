@@ -15,9 +15,9 @@ from wnv_baselines.scoring.scores import ScoreWarning
 from wnv_baselines.scoring.tally import Entry, Tally
 from wnv_baselines.scoring.yardstick import Yardstick, least_turnover
 from wnv_env import BatchEnv, Figures, State
-from wnv_env.arrays import Array
-from wnv_env.figures import Describer
-from wnv_env.rounds import Player, Round
+from wnv_env.engine.rounds import Player, Round
+from wnv_env.game.figures import Describer
+from wnv_env.numerics.arrays import Array
 
 
 class Meter:

@@ -11,8 +11,8 @@ from wnv_baselines.policies.players import AnalyticPlayer, reference_players
 from wnv_baselines.scoring import search
 from wnv_baselines.scoring.deviations import Deviations
 from wnv_env import State
-from wnv_env.arrays import Array
-from wnv_env.rounds import Player, Round, what_if
+from wnv_env.engine.rounds import Player, Round, what_if
+from wnv_env.numerics.arrays import Array
 
 Scored: TypeAlias = Mapping[str, Sequence[int]]
 """The agents that are scored: their indices, by role."""

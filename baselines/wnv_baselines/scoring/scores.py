@@ -13,7 +13,7 @@ from wnv_baselines.scoring.tally import Totals
 from wnv_baselines.scoring.wording import DELAY_PERCENTILES, REGRETS
 from wnv_baselines.scoring.yardstick import least_turnover
 from wnv_env import __version__
-from wnv_env.arrays import Array
+from wnv_env.numerics.arrays import Array
 
 Interval: TypeAlias = list[float] | None
 Ratios: TypeAlias = dict[str, tuple[Array, Array]]

@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from wnv_env.arrays import Array
+from wnv_env.numerics.arrays import Array
 
 Payoffs: TypeAlias = Callable[[Array], Array]
 """From actions of shape `(points, rows, entries)` to their payoffs, of shape `(points, rows)`."""

@@ -15,8 +15,8 @@ from wnv_baselines.scoring.scores import HARDLY_TRADES, warn_of
 from wnv_baselines.scoring.tally import round_totals
 from wnv_baselines.scoring.yardstick import OLD_REFERENCE, Yardstick, least_turnover
 from wnv_env import BatchEnv, InputError, __version__
-from wnv_env.figures import Describer
-from wnv_env.rounds import Round
+from wnv_env.engine.rounds import Round
+from wnv_env.game.figures import Describer
 from wnv_env.tasks import Task, load_market
 from wnv_env.views.base import refuse_options
 

@@ -9,9 +9,9 @@ import numpy as np
 from wnv_baselines.scoring.regret import Gains, Regrets, Scored, hindsight_regrets
 from wnv_baselines.scoring.yardstick import Mark, Yardstick
 from wnv_env import Figures, Measures, State
-from wnv_env.arrays import Array
-from wnv_env.figures import Describer
-from wnv_env.rounds import Player, Round
+from wnv_env.engine.rounds import Player, Round
+from wnv_env.game.figures import Describer
+from wnv_env.numerics.arrays import Array
 
 Totals: TypeAlias = dict[str, Array]
 """Sums over the rounds of each episode, of shape `(episodes,)`, or `(episodes, agents)` under `ROLE.name`.

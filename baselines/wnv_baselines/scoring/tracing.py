@@ -9,9 +9,10 @@ from wnv_baselines.registry import baselines_of
 from wnv_baselines.scoring.evaluation import Episodes, open_episodes
 from wnv_baselines.scoring.scores import warn_of
 from wnv_baselines.scoring.tally import round_totals
-from wnv_env import InputError, State, limits
-from wnv_env.arrays import Array
-from wnv_env.figures import Describer
+from wnv_env import InputError, State
+from wnv_env.game.figures import Describer
+from wnv_env.guards import limits
+from wnv_env.numerics.arrays import Array
 from wnv_env.tasks import Task
 
 Columns: TypeAlias = dict[str, Array]

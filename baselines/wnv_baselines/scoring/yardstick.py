@@ -10,8 +10,8 @@ from wnv_baselines.baselines import Baselines
 from wnv_baselines.policies.players import reference_players
 from wnv_baselines.scoring.regret import Gains, Regrets, hindsight_regrets
 from wnv_env import Measures, State
-from wnv_env.arrays import Array
-from wnv_env.rounds import Round
+from wnv_env.engine.rounds import Round
+from wnv_env.numerics.arrays import Array
 
 OLD_REFERENCE = "The reference was not worked out for these rules, and need be no equilibrium of them."
 _TOLERANCE = 1e-4  # of the reference's own regret

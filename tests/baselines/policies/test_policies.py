@@ -239,7 +239,7 @@ def test_solve_takes_any_policy():
 
 
 @pytest.mark.parametrize("snr_db", [-150, -100, -80, -60, -40, -20, 0, 60, 150])
-@pytest.mark.parametrize("market", wnv_env.registry.market_names())
+@pytest.mark.parametrize("market", wnv_env.tasks.registry.market_names())
 def test_the_reference_has_no_regret_or_the_result_warns(market, snr_db):
     keys = {"measured": {"snr": {"values": [float(snr_db)]}}, "rounds": 2}
     for policy in ("reference", "constant") if snr_db == -80 else ("reference",):

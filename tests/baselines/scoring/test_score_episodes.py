@@ -125,7 +125,7 @@ def test_gymnasiums_vector_envs_pool_their_episodes(mode):
 
 
 def test_only_the_latest_episodes_are_kept_and_the_result_says_so(monkeypatch):
-    monkeypatch.setattr(wnv_env.limits, "MAX_SCORED_EPISODES", 3)
+    monkeypatch.setattr(wnv_env.guards.limits, "MAX_SCORED_EPISODES", 3)
     env, payoffs = make("seat", "kelly/varied", 1, metrics=True), []
     for seed in range(9):
         env.reset(seed=seed)

@@ -13,10 +13,10 @@ from wnv_baselines import ScoreWarning, evaluate, make_policy, solve
 from wnv_baselines.markets import KellyBaselines
 from wnv_baselines.policies import make_players
 from wnv_env import Market, Measures, Move, Role
-from wnv_env.arrays import take
+from wnv_env.engine.rounds import Round
 from wnv_env.markets import KellyMarket
+from wnv_env.numerics.arrays import take
 from wnv_env.radio import Network
-from wnv_env.rounds import Round
 
 
 def on_a_grid(entries, points):

@@ -5,9 +5,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 import wnv_env
-from wnv_env.arrays import take
+from wnv_env.engine.rounds import Round
+from wnv_env.numerics.arrays import take
 from wnv_env.numerics.rationing import ration, ration_alone, ration_scratch
-from wnv_env.rounds import Round
 from wnv_env.tasks import load_market
 
 ROWS = 24
@@ -28,7 +28,7 @@ def third_round(market, rng):
 
 
 def tasks_with(hook):
-    own = [task for task in TASKS if hook in vars(wnv_env.registry.market_type(task.split("/")[0]))]
+    own = [task for task in TASKS if hook in vars(wnv_env.tasks.registry.market_type(task.split("/")[0]))]
     return pytest.mark.parametrize("task", own)
 
 

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 
 import wnv_env
 from wnv_baselines import compare, list_baselines, make_policy, solve
-from wnv_env.registry import market_type
 from wnv_env.tasks import validate_scenario
+from wnv_env.tasks.registry import market_type
 
 MARKETS = ["kelly", "auction", "stackelberg", "trilevel", "exchange"]
 ROWS = 16
@@ -286,7 +286,7 @@ def runs_with_finite_numbers(market, seed):
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 @pytest.mark.filterwarnings("ignore:.*a pause lasts at least a round")
-@pytest.mark.parametrize("market", wnv_env.registry.market_names())
+@pytest.mark.parametrize("market", wnv_env.tasks.registry.market_names())
 def test_any_scenario_is_refused_or_runs_with_finite_numbers(market):
     seeds = range(24 if market == "queues" else 12)  # it has more keys that can be refused
     assert sum(runs_with_finite_numbers(market, seed) for seed in seeds) >= 4

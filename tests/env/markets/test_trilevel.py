@@ -12,8 +12,8 @@ import wnv_env
 from wnv_baselines import ScoreWarning, evaluate, make_policy, solve
 from wnv_baselines.policies import make_players
 from wnv_baselines.registry import baselines_of
-from wnv_env.arrays import take
-from wnv_env.rounds import Round
+from wnv_env.engine.rounds import Round
+from wnv_env.numerics.arrays import take
 from wnv_env.tasks import validate_scenario
 
 HERTZ = 15e3

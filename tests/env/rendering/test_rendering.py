@@ -22,12 +22,13 @@ import wnv_baselines
 import wnv_env
 from driving import moving
 from frames import advance, started
-from wnv_env import InputError, registry
+from wnv_env import InputError
 from wnv_env.markets import BUILT_IN
 from wnv_env.radio import Network
 from wnv_env.rendering import RENDER_METADATA, Renderer
 from wnv_env.rendering.scene import COLOURS, HISTORY_ROUNDS
 from wnv_env.rendering.text import draw_text
+from wnv_env.tasks import registry
 from wnv_env.views.multiagent import MarketParallelEnv
 
 MARKETS = [market.name for market in BUILT_IN]

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import wnv_env
 from loading import refusal
-from wnv_env import registry
+from wnv_env.tasks import registry
 
 POINTS = [[100, 0], [-120.0, 160.0], [0, -300]]
 PLACED = np.array([100, -120 + 160j, -300j])

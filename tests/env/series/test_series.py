@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from wnv_env.errors import InputError
+from wnv_env.guards.errors import InputError
 from wnv_env.series import MAX_SERIES_BYTES, GapWarning, read_series
 from wnv_env.series.textfiles import read_text
 

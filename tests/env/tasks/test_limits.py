@@ -6,7 +6,8 @@ import pytest
 
 import wnv_env
 from loading import CELL, refusal
-from wnv_env import InputError, limits, load_scenario
+from wnv_env import InputError, load_scenario
+from wnv_env.guards import limits
 
 CROWD = [{"users": limits.MAX_USERS}]
 

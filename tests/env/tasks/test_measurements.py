@@ -8,7 +8,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import wnv_env
 from loading import refusal
-from wnv_env import load_scenario, registry
+from wnv_env import load_scenario
+from wnv_env.tasks import registry
 
 MEASURED = """\
 base = "kelly/classic"

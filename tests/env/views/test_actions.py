@@ -24,7 +24,7 @@ from driving import (
 from wnv_baselines.policies import make_players
 from wnv_baselines.registry import baselines_of
 from wnv_env import InputError
-from wnv_env.rounds import Round
+from wnv_env.engine.rounds import Round
 from wnv_env.tasks import load_market
 
 

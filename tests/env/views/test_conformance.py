@@ -23,8 +23,7 @@ from stable_baselines3.common.env_checker import check_env as sb3_check_env
 
 import wnv_baselines
 import wnv_env
-from wnv_env import registry
-from wnv_env.tasks import load_market
+from wnv_env.tasks import load_market, registry
 
 TASKS = wnv_env.list_tasks()
 MARKETS = {task: load_market(task) for task in TASKS}

@@ -12,7 +12,9 @@ from gymnasium.vector import AutoresetMode
 import wnv_baselines
 import wnv_env
 from driving import every_view, finish, make, same, step
-from wnv_env import InputError, limits, memory
+from wnv_env import InputError
+from wnv_env.guards import limits
+from wnv_env.scenario import memory
 
 ID = "wnv/KellyMvno-v0"
 VIEWS = ["parallel", "aec", "seat", "vector"]

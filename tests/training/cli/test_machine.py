@@ -12,7 +12,7 @@ import wnv_baselines
 import wnv_env
 import wnv_training
 from commands import start_wnv, wnv
-from wnv_env import memory
+from wnv_env.scenario import memory
 from wnv_training.cli import compiling, progress
 from wnv_training.files import write_atomically
 

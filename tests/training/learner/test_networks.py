@@ -3,7 +3,7 @@ import pytest
 
 from wnv_baselines.policies import make_players
 from wnv_env import InputError, Role
-from wnv_env.roles import Move
+from wnv_env.game.roles import Move
 from wnv_env.tasks import load_market
 from wnv_training.learner.pg import conventions, probes
 from wnv_training.learner.pg.network import Network

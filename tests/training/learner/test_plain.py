@@ -14,8 +14,8 @@ from stable_baselines3.common.vec_env import VecNormalize
 from commands import python
 from wnv_baselines import evaluate
 from wnv_baselines.runs import Actor
-from wnv_env import InputError, registry
-from wnv_env.tasks import load_market
+from wnv_env import InputError
+from wnv_env.tasks import load_market, registry
 from wnv_training import FallingNoise, PayoffChanges, RegretCallback, make_vec_env, save_run, train
 from wnv_training.learner import curve
 from wnv_training.learner.checkpoints import Checkpoint

@@ -16,7 +16,7 @@ from wnv_baselines import list_baselines, make_policy
 from wnv_baselines.policies import Policy, assign
 from wnv_baselines.runs import read_run
 from wnv_env import BatchEnv, InputError, Scenario
-from wnv_env.memory import copies_set_by
+from wnv_env.scenario.memory import copies_set_by
 from wnv_env.tasks import load_market
 from wnv_training.learner.plan import ALGORITHMS
 from wnv_training.own_policies import OwnPolicy

@@ -17,9 +17,9 @@ from wnv_baselines import Baselines, ScoreWarning, compare, register_baselines
 from wnv_baselines.policies import make_players
 from wnv_baselines.registry import registered_baselines
 from wnv_env import Market, Scenario, register_market
-from wnv_env.registry import market_names
-from wnv_env.rounds import Round
+from wnv_env.engine.rounds import Round
 from wnv_env.tasks import load_market
+from wnv_env.tasks.registry import market_names
 from wnv_training.bench.entrants import Entrant
 from wnv_training.bench.lasting import with_gains
 

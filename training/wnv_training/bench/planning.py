@@ -12,8 +12,8 @@ from typing import Any
 from wnv_baselines.registry import baselines_of, registered_baselines, usual_baselines
 from wnv_baselines.runs import read_json
 from wnv_env import InputError, Scenario, list_tasks
-from wnv_env.registry import market_type
 from wnv_env.tasks import load_market
+from wnv_env.tasks.registry import market_type
 from wnv_training.bench.entrants import Entrant
 from wnv_training.bench.job_files import read_job
 from wnv_training.bench.jobs import Job

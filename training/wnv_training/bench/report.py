@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from wnv_baselines.scoring.wording import html_table
-from wnv_env.registry import market_type
+from wnv_env.tasks.registry import market_type
 from wnv_training.bench import lasting_plot, plots, sweep_plots
 from wnv_training.bench.planning import task_stem
 from wnv_training.figures import TITLES, figure, kind_of, remarks, service_names, title_of

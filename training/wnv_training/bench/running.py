@@ -12,9 +12,10 @@ from typing import Any
 from wnv_baselines import list_baselines, runs
 from wnv_baselines.policies.players import constant_sample
 from wnv_baselines.registry import baselines_of
-from wnv_env import InputError, Scenario, __version__, limits
-from wnv_env.batch import whole_number
-from wnv_env.memory import bytes_per_copy, check_each
+from wnv_env import InputError, Scenario, __version__
+from wnv_env.engine.batch import whole_number
+from wnv_env.guards import limits
+from wnv_env.scenario.memory import bytes_per_copy, check_each
 from wnv_env.tasks import load_market
 from wnv_training.bench import workers as pools
 from wnv_training.bench.entrants import Entrant

@@ -17,7 +17,8 @@ from multiprocessing import resource_tracker
 from multiprocessing.connection import Connection, wait
 from typing import Any, TypeAlias
 
-from wnv_env import InputError, quotas
+from wnv_env import InputError
+from wnv_env.guards import quotas
 from wnv_training.bench.jobs import Job, run_job
 from wnv_training.own_policies import blame
 from wnv_training.stopping import undisturbed

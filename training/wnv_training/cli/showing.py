@@ -12,7 +12,8 @@ from wnv_training.cli.options import Baseline, Json, Policy, Run, RunTask, Seed,
 def list_() -> None:
     """List the tasks, the baselines and the ids."""
     from wnv_baselines import list_baselines
-    from wnv_env import list_tasks, load_scenario, registry
+    from wnv_env import list_tasks, load_scenario
+    from wnv_env.tasks import registry
     from wnv_training.cli.printing import print_table
 
     markets = registry.market_names()

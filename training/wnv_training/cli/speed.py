@@ -13,9 +13,9 @@ import gymnasium
 import numpy as np
 
 import wnv_env
-from wnv_env import registry
-from wnv_env.errors import InputError, suggest
+from wnv_env.guards.errors import InputError, suggest
 from wnv_env.markets import BUILT_IN
+from wnv_env.tasks import registry
 
 BATCH, ROUNDS = 1024, 32
 PRESETS = ("paper", "varied", "dynamic")

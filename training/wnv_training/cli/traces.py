@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from wnv_env import InputError
-from wnv_env.arrays import Array
+from wnv_env.numerics.arrays import Array
 from wnv_training.files import csv_lines, write_together
 
 PLAYED_OTHERWISE = (

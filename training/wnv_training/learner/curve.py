@@ -10,7 +10,8 @@ from typing import Any
 from wnv_baselines import evaluate
 from wnv_baselines.runs import Actor
 from wnv_baselines.scoring.evaluation import evaluate_role
-from wnv_env import Market, limits
+from wnv_env import Market
+from wnv_env.guards import limits
 from wnv_env.tasks import load_market
 
 _EPISODES, _ROUNDS, _SEED = 32, 8, 2**64

@@ -4,9 +4,10 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import Any, NamedTuple
 
-from wnv_env import InputError, Market, limits
-from wnv_env.batch import whole_number
-from wnv_env.errors import suggest
+from wnv_env import InputError, Market
+from wnv_env.engine.batch import whole_number
+from wnv_env.guards import limits
+from wnv_env.guards.errors import suggest
 from wnv_training.extras import import_for
 
 

@@ -15,8 +15,9 @@ from threadpoolctl import threadpool_limits
 
 from wnv_baselines.registry import baselines_of
 from wnv_baselines.runs import RECORD, damaged_model, load_actors, read_json
-from wnv_env import InputError, Market, __version__, limits
-from wnv_env.memory import check_copies, copies_set_by
+from wnv_env import InputError, Market, __version__
+from wnv_env.guards import limits
+from wnv_env.scenario.memory import check_copies, copies_set_by
 from wnv_env.tasks import Task, load_market
 from wnv_training.cli.progress import in_notebook, progress_bar
 from wnv_training.extras import import_for

@@ -9,7 +9,7 @@ import torch
 from stable_baselines3.common.callbacks import BaseCallback
 
 from wnv_env import InputError
-from wnv_env.arrays import Array
+from wnv_env.numerics.arrays import Array
 
 
 class FallingNoise(BaseCallback):

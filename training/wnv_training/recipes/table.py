@@ -4,7 +4,8 @@ from collections.abc import Callable, Mapping
 from copy import deepcopy
 from typing import Any, TypeAlias
 
-from wnv_env import Market, registry
+from wnv_env import Market
+from wnv_env.tasks import registry
 
 Recipe: TypeAlias = dict[str, Any]
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from wnv_env.arrays import Array
-from wnv_env.features import columns
+from wnv_env.game.features import columns
+from wnv_env.numerics.arrays import Array
 from wnv_env.numerics.compiling import inline
 
 BOOK = columns("bidder", "price", "asked", "won", "paid", after=())

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wnv_env.arrays import Array
-from wnv_env.features import columns
+from wnv_env.game.features import columns
 from wnv_env.markets.auction.rules import AWARD, BID, mean_price
+from wnv_env.numerics.arrays import Array
 from wnv_env.numerics.compiling import bare_kernel, inline, kernel
 
 # The first axes of the tables that `tally` fills in.

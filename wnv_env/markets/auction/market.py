@@ -6,9 +6,10 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from wnv_env.arrays import Array, State, records, take
-from wnv_env.features import feature_names
-from wnv_env.market import Figures, Market, Measures
+from wnv_env.game.features import feature_names
+from wnv_env.game.market import Figures, Market, Measures
+from wnv_env.game.roles import Move, Role, power_of_two_above
+from wnv_env.game.state_keys import Key
 from wnv_env.markets.auction import matching, mechanisms, rules, signals
 from wnv_env.markets.auction.figures import (
     HEADS,
@@ -22,10 +23,9 @@ from wnv_env.markets.auction.figures import (
 )
 from wnv_env.markets.auction.rules import AWARD, BID, SALE, Auctions
 from wnv_env.markets.auction.scenario import AuctionScenario
+from wnv_env.numerics.arrays import Array, State, records, take
 from wnv_env.radio import Network
-from wnv_env.roles import Move, Role, power_of_two_above
 from wnv_env.scenario import Draw, ends
-from wnv_env.state_keys import Key
 
 _MECHANISMS = {
     "vcg": (mechanisms.VCG_DIVISIBLE, mechanisms.VCG_WHOLE),

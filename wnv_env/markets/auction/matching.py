@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wnv_env.arrays import Array
-from wnv_env.limits import MAX_SUBCHANNELS
+from wnv_env.guards.limits import MAX_SUBCHANNELS
+from wnv_env.numerics.arrays import Array
 from wnv_env.numerics.compiling import bare_kernel, inline, kernel
 
 _WAITING, _IDLE = -1, -2  # in place of an owner

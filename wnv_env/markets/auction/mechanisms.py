@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from wnv_env.arrays import Array
 from wnv_env.markets.auction.book import BOOK
+from wnv_env.numerics.arrays import Array
 from wnv_env.numerics.compiling import inline, kernel
 
 VCG_DIVISIBLE, VCG_WHOLE, RANDOM_DIVISIBLE, RANDOM_WHOLE, PROPORTIONAL = range(5)

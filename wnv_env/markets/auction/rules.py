@@ -3,10 +3,10 @@
 import math
 from typing import NamedTuple
 
-from wnv_env.arrays import Array
-from wnv_env.features import columns
+from wnv_env.game.features import columns
 from wnv_env.markets.auction.book import BOOK, copy_bid, enter, new_book
 from wnv_env.markets.auction.mechanisms import VCG_DIVISIBLE, VCG_WHOLE, at_reserve, vcg_divisible, vcg_whole
+from wnv_env.numerics.arrays import Array
 from wnv_env.numerics.compiling import bare_kernel, inline, kernel
 
 BID = columns("inp", "price", "channels", after=())  # of `bids[row, mvno]`

@@ -4,7 +4,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
-from wnv_env import limits
+from wnv_env.guards import limits
 from wnv_env.scenario import (
     Exponent,
     Hertz,

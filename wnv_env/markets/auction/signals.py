@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wnv_env.arrays import Array
-from wnv_env.features import columns
+from wnv_env.game.features import columns
+from wnv_env.game.roles import bounded
 from wnv_env.markets.auction.book import BOOK, new_book
 from wnv_env.markets.auction.rules import SALE, Auctions, collect, mean_price
+from wnv_env.numerics.arrays import Array
 from wnv_env.numerics.compiling import bare_kernel, inline, kernel
-from wnv_env.roles import bounded
 
 # The rota marks one guest of each InP, in turn. Without it, bidders who see the same bargain all rush to it,
 # or none dares.

@@ -6,18 +6,18 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from wnv_env.arrays import Array, State, plain, take
-from wnv_env.market import Figures, Market, Measures
+from wnv_env.game.market import Figures, Market, Measures
+from wnv_env.game.reports import party_reports, user_reports
+from wnv_env.game.roles import Move, Role, power_of_two_above
+from wnv_env.game.state_keys import Key
 from wnv_env.markets.exchange import rules, signals, utility
 from wnv_env.markets.exchange.rounding import round_subchannels
 from wnv_env.markets.exchange.scenario import ExchangeScenario
 from wnv_env.markets.exchange.signals import show_needs
 from wnv_env.markets.exchange.utility import SPLIT, Cell, line_up, user_utility
+from wnv_env.numerics.arrays import Array, State, plain, take
 from wnv_env.numerics.compiling import bare_kernel
 from wnv_env.radio import Network
-from wnv_env.reports import party_reports, user_reports
-from wnv_env.roles import Move, Role, power_of_two_above
-from wnv_env.state_keys import Key
 
 
 @bare_kernel

@@ -5,8 +5,8 @@ import math
 
 import numpy as np
 
-from wnv_env.arrays import Array
 from wnv_env.markets.exchange.utility import user_utility
+from wnv_env.numerics.arrays import Array
 
 
 def round_subchannels(amounts: Array, snr: Array, owner: Array, total: int, subchannel_hz: float) -> Array:

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wnv_env.arrays import Array
 from wnv_env.markets.exchange.utility import Cell, utility
+from wnv_env.numerics.arrays import Array
 from wnv_env.numerics.compiling import bare_kernel, inline, kernel
 from wnv_env.numerics.rationing import ration, ration_alone, ration_scratch
 

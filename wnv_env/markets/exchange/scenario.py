@@ -4,7 +4,7 @@ from typing import Annotated, ClassVar
 
 from pydantic import Field
 
-from wnv_env import limits
+from wnv_env.guards import limits
 from wnv_env.scenario import (
     Exponent,
     Hertz,

@@ -2,11 +2,11 @@
 
 import math
 
-from wnv_env.arrays import Array
-from wnv_env.features import columns
+from wnv_env.game.features import columns
+from wnv_env.game.roles import bounded, exact_log_feature, log_feature
 from wnv_env.markets.exchange.utility import Cell, spending
+from wnv_env.numerics.arrays import Array
 from wnv_env.numerics.compiling import bare_kernel
-from wnv_env.roles import bounded, exact_log_feature, log_feature
 
 TRADER = columns("log_users", "log_wanted_if_cheap", "log_wanted_if_dear", "log_price")
 CONTROLLER = columns(

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wnv_env.arrays import Array
-from wnv_env.features import columns
+from wnv_env.game.features import columns
+from wnv_env.numerics.arrays import Array
 from wnv_env.numerics.compiling import bare_kernel, inline
 from wnv_env.numerics.curves import log_rate_demand, spending_slope
 

@@ -6,19 +6,19 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from wnv_env.arrays import Array, State, plain
-from wnv_env.market import Figures, Market, Measures
+from wnv_env.game.market import Figures, Market, Measures
+from wnv_env.game.reports import party_reports, user_reports
+from wnv_env.game.roles import Move, Role, power_of_two_above
+from wnv_env.game.state_keys import Key
 from wnv_env.markets.kelly import rules, signals, valuation
 from wnv_env.markets.kelly.rules import set_penalties
 from wnv_env.markets.kelly.scenario import KellyScenario
 from wnv_env.markets.kelly.signals import show_penalties
 from wnv_env.markets.kelly.splitting import SPLIT, split_shares
 from wnv_env.markets.kelly.valuation import Ladders
+from wnv_env.numerics.arrays import Array, State, plain
 from wnv_env.numerics.compiling import bare_kernel
 from wnv_env.radio import Network
-from wnv_env.reports import party_reports, user_reports
-from wnv_env.roles import Move, Role, power_of_two_above
-from wnv_env.state_keys import Key
 
 
 @bare_kernel

@@ -5,8 +5,8 @@ Bids, penalties and shares have the shape `(rows, operators, resources)`.
 
 import numpy as np
 
-from wnv_env.arrays import Array
 from wnv_env.markets.kelly.valuation import Ladders, appraise
+from wnv_env.numerics.arrays import Array
 from wnv_env.numerics.compiling import bare_kernel, inline, kernel
 
 # These two keep an equilibrium in being when only one MVNO is left bidding.

@@ -4,7 +4,7 @@ from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field, field_validator
 
-from wnv_env import limits
+from wnv_env.guards import limits
 from wnv_env.scenario import Hertz, Scenario, Users
 
 

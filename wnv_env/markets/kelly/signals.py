@@ -1,10 +1,10 @@
 """What the InP and the MVNOs observe. `scale` is the unit of total bids."""
 
-from wnv_env.arrays import Array
-from wnv_env.features import columns, feature_names
+from wnv_env.game.features import columns, feature_names
+from wnv_env.game.roles import bounded, exact_log_feature, log_feature
 from wnv_env.markets.kelly.valuation import Ladders, joint_value, water_levels
+from wnv_env.numerics.arrays import Array
 from wnv_env.numerics.compiling import bare_kernel, inline
-from wnv_env.roles import bounded, exact_log_feature, log_feature
 
 MVNO = columns("has_history")
 MVNO_RESOURCE = columns(  # once for each resource

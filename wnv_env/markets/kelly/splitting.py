@@ -2,9 +2,9 @@
 
 import math
 
-from wnv_env.arrays import Array
-from wnv_env.features import columns
+from wnv_env.game.features import columns
 from wnv_env.markets.kelly.valuation import unit_bundle
+from wnv_env.numerics.arrays import Array
 from wnv_env.numerics.compiling import bare_kernel, inline
 
 SPLIT = columns("bandwidth_hz", "power_w", "rate_bps", after=())

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wnv_env.arrays import Array
+from wnv_env.numerics.arrays import Array
 from wnv_env.numerics.compiling import bare_kernel, inline, kernel
 from wnv_env.numerics.curves import cheapest_mix
 from wnv_env.numerics.search import find_root, next_root

@@ -6,19 +6,19 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from wnv_env import limits
-from wnv_env.arrays import Array, State
-from wnv_env.market import Figures, Market, Measures
+from wnv_env.game.market import Figures, Market, Measures
+from wnv_env.game.reports import party_reports, user_reports
+from wnv_env.game.roles import Move, Role, power_of_two_above
+from wnv_env.game.state_keys import Key
+from wnv_env.guards import limits
 from wnv_env.markets.queues import rules, signals
 from wnv_env.markets.queues.rules import MBIT, Served
 from wnv_env.markets.queues.scenario import QueuesScenario
 from wnv_env.markets.queues.signals import MVNO, PAST, Facts, Units
 from wnv_env.markets.queues.traffic import TERM, TRACKS, Traffic
+from wnv_env.numerics.arrays import Array, State
 from wnv_env.radio import Network
-from wnv_env.reports import party_reports, user_reports
-from wnv_env.roles import Move, Role, power_of_two_above
 from wnv_env.scenario import ends
-from wnv_env.state_keys import Key
 
 _TOP_EFFICIENCY = math.log2(1.0 + 10.0 ** (limits.MAX_SNR_DB / 10.0))  # bit/s/Hz
 

@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from wnv_env.arrays import Array
 from wnv_env.markets.queues.traffic import TERM
+from wnv_env.numerics.arrays import Array
 from wnv_env.numerics.compiling import bare_kernel
 
 MBIT = 1e6

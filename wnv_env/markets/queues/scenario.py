@@ -4,7 +4,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from wnv_env import limits
+from wnv_env.guards import limits
 from wnv_env.scenario import Dynamics, Hertz, Scenario, Series, Users, ends, ranged
 from wnv_env.scenario.measured import shaped_series
 

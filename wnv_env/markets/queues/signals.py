@@ -3,13 +3,13 @@
 import math
 from typing import NamedTuple
 
-from wnv_env.arrays import Array
-from wnv_env.features import columns
+from wnv_env.game.features import columns
+from wnv_env.game.roles import bounded, log_feature
 from wnv_env.markets.queues.rules import MBIT
 from wnv_env.markets.queues.traffic import TERM
+from wnv_env.numerics.arrays import Array
 from wnv_env.numerics.compiling import bare_kernel, inline
 from wnv_env.numerics.elementary import quick_log
-from wnv_env.roles import bounded, log_feature
 
 HORIZONS = (1, 2, 3, 4, 6, 8, 12, 16)  # the queue is shown as what is due within so many rounds
 DUE = tuple(f"log_due_within_{rounds}" for rounds in HORIZONS)

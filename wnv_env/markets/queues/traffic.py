@@ -5,9 +5,9 @@ import warnings
 
 import numpy as np
 
-from wnv_env.arrays import Array, State
-from wnv_env.features import columns
+from wnv_env.game.features import columns
 from wnv_env.markets.queues.scenario import QueuesScenario, Slice
+from wnv_env.numerics.arrays import Array, State
 from wnv_env.numerics.compiling import bare_kernel
 from wnv_env.radio import Network
 from wnv_env.scenario import Draw, ends

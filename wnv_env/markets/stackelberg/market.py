@@ -6,17 +6,17 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from wnv_env.arrays import Array, State, plain
-from wnv_env.features import feature_names
-from wnv_env.market import Figures, Market, Measures
+from wnv_env.game.features import feature_names
+from wnv_env.game.market import Figures, Market, Measures
+from wnv_env.game.reports import party_reports, user_reports
+from wnv_env.game.roles import Move, Role
+from wnv_env.game.state_keys import Key
 from wnv_env.markets.stackelberg import rules, signals
 from wnv_env.markets.stackelberg.rules import Terms
 from wnv_env.markets.stackelberg.scenario import StackelbergScenario
+from wnv_env.numerics.arrays import Array, State, plain
 from wnv_env.radio import Network
-from wnv_env.reports import party_reports, user_reports
-from wnv_env.roles import Move, Role
 from wnv_env.scenario import Draw
-from wnv_env.state_keys import Key
 
 _NO_RATE_CAP = 1e300
 

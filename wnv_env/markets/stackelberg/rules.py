@@ -6,7 +6,7 @@ An MVNO's `strength` is the paper's `G`: the sum of its users' SNRs on one subch
 import math
 from typing import NamedTuple
 
-from wnv_env.arrays import Array
+from wnv_env.numerics.arrays import Array
 from wnv_env.numerics.compiling import bare_kernel, inline, kernel
 from wnv_env.numerics.rationing import ration, ration_alone, ration_scratch
 

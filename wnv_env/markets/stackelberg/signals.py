@@ -2,11 +2,11 @@
 
 import math
 
-from wnv_env.arrays import Array
-from wnv_env.features import columns
+from wnv_env.game.features import columns
+from wnv_env.game.roles import bounded, log_feature
 from wnv_env.markets.stackelberg.rules import Terms
+from wnv_env.numerics.arrays import Array
 from wnv_env.numerics.compiling import bare_kernel, inline
-from wnv_env.roles import bounded, log_feature
 
 MVNO = columns("log_strength", "min_share", "max_share", "price", "last_share", "last_utilisation")
 INP = columns("has_history", "log_total_strength", "last_log_demand")

@@ -2,9 +2,9 @@
 
 import math
 
-from wnv_env.arrays import Array
-from wnv_env.features import columns
+from wnv_env.game.features import columns
 from wnv_env.markets.trilevel.rules import LINK, ORDER, Cell, delivery, ordered, overload, prices_of
+from wnv_env.numerics.arrays import Array
 from wnv_env.numerics.compiling import bare_kernel
 
 # The first axes of the tables that are filled in here.

@@ -7,18 +7,18 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from wnv_env.arrays import Array, State, records, take
-from wnv_env.features import feature_names
-from wnv_env.market import Figures, Market, Measures
+from wnv_env.game.features import feature_names
+from wnv_env.game.market import Figures, Market, Measures
+from wnv_env.game.roles import Move, Role, power_of_two_above
+from wnv_env.game.state_keys import Key
 from wnv_env.markets.trilevel import rules, signals
 from wnv_env.markets.trilevel.figures import DELIVERED, TOTALS, deliver, sum_up
 from wnv_env.markets.trilevel.ranking import rank_users
 from wnv_env.markets.trilevel.rules import LINK, MOVE, ORDER, Cell
 from wnv_env.markets.trilevel.scenario import TrilevelScenario
+from wnv_env.numerics.arrays import Array, State, records, take
 from wnv_env.radio import Network
-from wnv_env.roles import Move, Role, power_of_two_above
 from wnv_env.scenario import Draw
-from wnv_env.state_keys import Key
 
 
 class TrilevelMarket(Market):

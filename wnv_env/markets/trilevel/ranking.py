@@ -2,8 +2,8 @@
 
 import math
 
-from wnv_env.arrays import Array
 from wnv_env.markets.trilevel.rules import LINK, SERVICE, Cell
+from wnv_env.numerics.arrays import Array
 from wnv_env.numerics.compiling import bare_kernel, inline
 
 

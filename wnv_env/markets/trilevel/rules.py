@@ -8,8 +8,8 @@ where they are per subchannel and per watt.
 import math
 from typing import NamedTuple, TypeAlias
 
-from wnv_env.arrays import Array
-from wnv_env.features import columns
+from wnv_env.game.features import columns
+from wnv_env.numerics.arrays import Array
 from wnv_env.numerics.compiling import bare_kernel, inline
 from wnv_env.numerics.curves import cheapest_mix
 

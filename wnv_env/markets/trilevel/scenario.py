@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from wnv_env import limits
+from wnv_env.guards import limits
 from wnv_env.scenario import Hertz, PowerDbm, Scenario, Share, Subchannels, Table, Users, ranged
 
 

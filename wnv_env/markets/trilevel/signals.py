@@ -2,11 +2,11 @@
 
 import math
 
-from wnv_env.arrays import Array
-from wnv_env.features import columns
+from wnv_env.game.features import columns
+from wnv_env.game.roles import bounded, log_feature
 from wnv_env.markets.trilevel.rules import LINK, ORDER, SERVICE, Cell, ordered, prices_of
+from wnv_env.numerics.arrays import Array
 from wnv_env.numerics.compiling import bare_kernel
-from wnv_env.roles import bounded, log_feature
 
 MVNO = columns("log_subchannel_price", "log_power_price")
 DEMAND = columns(

@@ -9,10 +9,10 @@ from wnv_baselines.markets.auction.bidding import bid_at_hosts, respond
 from wnv_baselines.markets.auction.heuristic import place_bids, post_reserves
 from wnv_baselines.markets.heuristic import heuristic
 from wnv_env import State
-from wnv_env.arrays import Array
 from wnv_env.markets.auction.market import AuctionMarket
 from wnv_env.markets.auction.mechanisms import VCG_DIVISIBLE, VCG_WHOLE
 from wnv_env.markets.auction.rules import MOVE, Auctions
+from wnv_env.numerics.arrays import Array
 
 _SHADE = 0.8
 

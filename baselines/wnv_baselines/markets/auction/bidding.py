@@ -1,9 +1,9 @@
 """An MVNO's exact best bid against the others', and best-response steps to an equilibrium."""
 
-from wnv_env.arrays import Array
 from wnv_env.markets.auction.book import new_book
 from wnv_env.markets.auction.mechanisms import VCG_DIVISIBLE, VCG_WHOLE
 from wnv_env.markets.auction.rules import BID, MOVE, Auctions, collect, payoff_of_bid
+from wnv_env.numerics.arrays import Array
 from wnv_env.numerics.compiling import bare_kernel, kernel
 
 

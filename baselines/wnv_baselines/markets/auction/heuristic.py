@@ -3,9 +3,9 @@
 import numpy as np
 
 from wnv_env import Role
-from wnv_env.arrays import Array
 from wnv_env.markets.auction.rules import MOVE
 from wnv_env.markets.auction.signals import INP, MVNO, OFFER, PRICE_UNITS
+from wnv_env.numerics.arrays import Array
 
 _MARKUP = 0.5  # in price units
 # The least gain, in the unit of `last_surplus`, for which an MVNO moves. Moving users make small ones stale.

@@ -9,9 +9,9 @@ from wnv_baselines.baselines import Baseline, Baselines, remembered
 from wnv_baselines.markets.exchange.heuristic import ask, offer, post_price
 from wnv_baselines.markets.heuristic import heuristic
 from wnv_env import State
-from wnv_env.arrays import Array
 from wnv_env.markets.exchange.market import ExchangeMarket
 from wnv_env.markets.exchange.utility import log_shadow_price
+from wnv_env.numerics.arrays import Array
 from wnv_env.numerics.compiling import bare_kernel
 
 

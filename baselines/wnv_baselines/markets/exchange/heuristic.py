@@ -3,9 +3,9 @@
 import numpy as np
 
 from wnv_env import Role
-from wnv_env.arrays import Array
+from wnv_env.game.roles import ratios
 from wnv_env.markets.exchange.signals import CHEAP, CONTROLLER, DEAR, TRADER
-from wnv_env.roles import ratios
+from wnv_env.numerics.arrays import Array
 
 _LEAST_PRESSURE = 0.05  # or the price would fall to zero for good when nobody wants anything
 

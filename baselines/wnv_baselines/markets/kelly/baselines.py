@@ -9,9 +9,9 @@ from wnv_baselines.markets.heuristic import heuristic
 from wnv_baselines.markets.kelly import bidding
 from wnv_baselines.markets.kelly.heuristic import place_bids, post_penalties
 from wnv_env import State
-from wnv_env.arrays import Array, plain
 from wnv_env.markets.kelly import valuation
 from wnv_env.markets.kelly.market import KellyMarket
+from wnv_env.numerics.arrays import Array, plain
 
 _SHARE_FLOOR = 1e-4  # in (7): without it, an MVNO that once bids zero never returns
 _TOLERANCE = 1e-4  # Algorithm 1 stops when no share or penalty moves by more

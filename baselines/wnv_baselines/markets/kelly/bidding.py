@@ -6,9 +6,9 @@ An MVNO with the share `s` bids at best when its marginal value is `q·B/(1 − 
 
 import math
 
-from wnv_env.arrays import Array
 from wnv_env.markets.kelly.rules import STANDING_BID
 from wnv_env.markets.kelly.valuation import FLOOR, LOG_SNR, Ladders, unit_bundle
+from wnv_env.numerics.arrays import Array
 from wnv_env.numerics.compiling import bare_kernel, inline, kernel
 from wnv_env.numerics.search import find_root, next_root
 

@@ -3,9 +3,9 @@
 import numpy as np
 
 from wnv_env import Role
-from wnv_env.arrays import Array
+from wnv_env.game.roles import ratios
 from wnv_env.markets.kelly.signals import MARGINALS, MVNO, MVNO_RESOURCE, PROBES, bid_scale
-from wnv_env.roles import ratios
+from wnv_env.numerics.arrays import Array
 
 _SHARE_FLOOR = 1e-3  # without it, a bid of zero is final
 

@@ -11,11 +11,11 @@ from wnv_baselines.markets.queues import hindsight
 from wnv_baselines.markets.queues.equilibrium import equilibrium_bids
 from wnv_baselines.markets.queues.heuristic import best_bid, paced_bids
 from wnv_env import State
-from wnv_env.arrays import Array
 from wnv_env.markets.queues.market import QueuesMarket
 from wnv_env.markets.queues.rules import MBIT
 from wnv_env.markets.queues.signals import PAST
 from wnv_env.markets.queues.traffic import TERM
+from wnv_env.numerics.arrays import Array
 
 _EPISODE_KEYS = ("arrivals_bits", "capacities_bits", "terms", "budgets")
 _TRUSTED_REGRET = 1e-4

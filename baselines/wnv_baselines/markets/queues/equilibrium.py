@@ -7,8 +7,8 @@ import numpy as np
 
 from wnv_baselines.markets.queues.hindsight import Episodes, Work, make_work, respond
 from wnv_env import State
-from wnv_env.arrays import Array
 from wnv_env.markets.queues.market import QueuesMarket
+from wnv_env.numerics.arrays import Array
 from wnv_env.numerics.compiling import inline, kernel
 
 _TOLERANCE = 1e-9  # the iteration stops when best responses differ from the bids by this part of their sum

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from wnv_env import Role
-from wnv_env.arrays import Array
+from wnv_env.game.roles import ratios
 from wnv_env.markets.queues.signals import BIDS_IN_RANGE, HORIZONS, LOAD_KNEE
-from wnv_env.roles import ratios
+from wnv_env.numerics.arrays import Array
 
 
 class Knobs(NamedTuple):

@@ -11,8 +11,8 @@ from wnv_baselines.markets.stackelberg import pricing
 from wnv_baselines.markets.stackelberg.dual import DUAL, dual_step
 from wnv_baselines.markets.stackelberg.heuristic import ask, post_prices
 from wnv_env import State
-from wnv_env.arrays import Array, plain
 from wnv_env.markets.stackelberg.market import StackelbergMarket
+from wnv_env.numerics.arrays import Array, plain
 
 _TOLERANCE = 1e-6  # Algorithm 1 stops when no price or multiplier moves by more
 

@@ -4,8 +4,8 @@ import math
 
 from wnv_baselines.markets.stackelberg.pricing import markup_at, price_for, snr_at
 from wnv_env import columns
-from wnv_env.arrays import Array
 from wnv_env.markets.stackelberg.rules import Terms, rate
+from wnv_env.numerics.arrays import Array
 from wnv_env.numerics.compiling import inline, kernel
 
 _CONCAVE_FROM = math.log(2.0) - 0.5  # under Shannon's rate, revenue is not concave at lower prices

@@ -4,8 +4,8 @@ import numpy as np
 
 from wnv_baselines.markets.stackelberg.pricing import demand
 from wnv_env import Role
-from wnv_env.arrays import Array
 from wnv_env.markets.stackelberg.signals import BUYER, MVNO, PRICE_UNIT
+from wnv_env.numerics.arrays import Array
 
 # The log SNR of the subchannels sold when nothing binds, which is where the marginal revenue is 0.
 _FREE_LOG_SNR = {True: 0.7713027, False: 2.0}

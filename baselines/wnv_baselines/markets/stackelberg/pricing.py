@@ -2,8 +2,8 @@
 
 import math
 
-from wnv_env.arrays import Array
 from wnv_env.markets.stackelberg.rules import Terms, marginal_rate
+from wnv_env.numerics.arrays import Array
 from wnv_env.numerics.compiling import inline, kernel
 from wnv_env.numerics.search import find_root, next_root
 

@@ -13,9 +13,9 @@ from wnv_baselines.markets.trilevel.nested_de import descend, evolution_draws, e
 from wnv_baselines.markets.trilevel.reselling import best_resales
 from wnv_baselines.markets.trilevel.wholesaling import best_wholesale
 from wnv_env import State
-from wnv_env.arrays import Array, take
 from wnv_env.markets.trilevel.market import TrilevelMarket
 from wnv_env.markets.trilevel.rules import ORDER, SERVICE
+from wnv_env.numerics.arrays import Array, take
 
 _LEAST_UTILITY = 0.02  # of the users' top; the regret that rounding causes grows with its inverse square
 

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wnv_env.arrays import Array
-from wnv_env.features import columns
+from wnv_env.game.features import columns
 from wnv_env.markets.trilevel.rules import LINK, Prices, appetite_at, bill
+from wnv_env.numerics.arrays import Array
 from wnv_env.numerics.compiling import bare_kernel, inline
 
 # Of a table with a row for each branch. `scan` fills in the first four, and the search over ratios more.

@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from wnv_env.arrays import Array
 from wnv_env.markets.trilevel.rules import MOVE, SERVICE, Cell, Prices, bill, order, reseller_payoff
+from wnv_env.numerics.arrays import Array
 from wnv_env.numerics.compiling import inline
 
 

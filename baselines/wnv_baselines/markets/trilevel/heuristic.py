@@ -13,12 +13,12 @@ from wnv_baselines.markets.trilevel.game import Game
 from wnv_baselines.markets.trilevel.reselling import best_resales
 from wnv_baselines.markets.trilevel.wholesaling import best_wholesale
 from wnv_env import Role
-from wnv_env.arrays import Array
-from wnv_env.features import columns
+from wnv_env.game.features import columns
+from wnv_env.game.roles import ratios
 from wnv_env.markets.trilevel.rules import LINK, MOVE, SERVICE, Cell
 from wnv_env.markets.trilevel.signals import DEMAND, DEMANDS, KNEE, LOG_SNR_UNIT, MVNO, SPREAD_UNIT
+from wnv_env.numerics.arrays import Array
 from wnv_env.numerics.compiling import bare_kernel
-from wnv_env.roles import ratios
 
 _SUMMARY = columns(*DEMAND._fields, after=())  # one MVNO's features of demand, cut out of an observation
 _CLASSES = 3

@@ -7,11 +7,11 @@ import numpy as np
 
 from wnv_baselines.markets.trilevel.game import Game, outcome, post
 from wnv_baselines.markets.trilevel.simplex import POINT, SHAPE, TRIAL, begin_climb, next_climb
-from wnv_env.arrays import Array
-from wnv_env.features import columns
+from wnv_env.game.features import columns
+from wnv_env.game.roles import to_move
 from wnv_env.markets.trilevel.rules import MOVE, Prices, prices_of, wholesaler_payoff
+from wnv_env.numerics.arrays import Array
 from wnv_env.numerics.compiling import bare_kernel, inline, kernel
-from wnv_env.roles import to_move
 
 _MUTATION, _CROSSOVER = 0.5, 0.1  # Table I
 _DESCENT_STEPS = 100

@@ -10,8 +10,8 @@ import numpy as np
 
 from wnv_baselines.markets.trilevel.branches import BRANCH, Reseller, scan
 from wnv_baselines.markets.trilevel.game import Game, first_worth, outcome, post
-from wnv_env.arrays import Array
 from wnv_env.markets.trilevel.rules import LINK, SERVICE, Cell, Prices, prices_of, wholesaler_payoff
+from wnv_env.numerics.arrays import Array
 from wnv_env.numerics.compiling import bare_kernel, inline, kernel
 from wnv_env.numerics.elementary import quick_log
 from wnv_env.numerics.search import Peak, next_peak

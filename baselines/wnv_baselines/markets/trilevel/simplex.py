@@ -11,8 +11,8 @@ A simplex is an array of shape `SHAPE`, whose rows are points. Row 0 is the best
 
 import math
 
-from wnv_env.arrays import Array
-from wnv_env.features import columns
+from wnv_env.game.features import columns
+from wnv_env.numerics.arrays import Array
 from wnv_env.numerics.compiling import bare_kernel, inline
 
 POINT = columns("x", "y", "value", after=())

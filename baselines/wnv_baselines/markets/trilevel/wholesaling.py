@@ -14,10 +14,10 @@ import numpy as np
 from wnv_baselines.markets.trilevel.game import Game, first_worth, outcome
 from wnv_baselines.markets.trilevel.reselling import EXACT, best_resale, new_table
 from wnv_baselines.markets.trilevel.simplex import POINT, SHAPE, TRIAL, begin_climb, next_climb, spread
-from wnv_env.arrays import Array
+from wnv_env.game.roles import to_action, to_move
 from wnv_env.markets.trilevel.rules import MOVE, SERVICE, appetite_at, wholesaler_payoff
+from wnv_env.numerics.arrays import Array
 from wnv_env.numerics.compiling import bare_kernel, inline, kernel
-from wnv_env.roles import to_action, to_move
 
 _RATIOS = np.array(  # the likeliest first, as a good payoff lets the grid pass quickly over poor ones
     [2.4, 3.0, 1.8, 1.2, 3.8, 0.6, 4.8, 0.0, -0.7, 6.0, -1.5, -2.5, 8.0, -4.0, -6.0, 11.0, -9.0]

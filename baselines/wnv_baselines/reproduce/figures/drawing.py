@@ -14,7 +14,7 @@ from wnv_baselines.pictures import picture_files
 from wnv_baselines.reproduce.judging import Reading
 from wnv_baselines.reproduce.samples import half_width, usual_range
 from wnv_env import InputError
-from wnv_env.arrays import Array
+from wnv_env.numerics.arrays import Array
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

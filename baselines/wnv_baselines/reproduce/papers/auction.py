@@ -17,7 +17,7 @@ from wnv_baselines.reproduce.papers.auction_experiments import (
     unallocated,
 )
 from wnv_baselines.reproduce.samples import exceeds, half_width, lead, listed, means, never_falls, rises
-from wnv_env.arrays import Array
+from wnv_env.numerics.arrays import Array
 
 _LARGE = (250, 300)
 _BANDS, _SUPPLIES = "at 1.4, 3, 5 and 10 MHz", "for 6, 15, 25 and 50 channels"

@@ -9,7 +9,7 @@ import numpy as np
 
 from wnv_baselines.reproduce.drops import Played, experiment, play
 from wnv_baselines.reproduce.papers.proposals import match_in_rounds
-from wnv_env.arrays import Array
+from wnv_env.numerics.arrays import Array
 
 CHANNELS = {"1.4 MHz": 6, "3 MHz": 15, "5 MHz": 25, "10 MHz": 50}  # LTE's resource blocks
 SIZES = (25, 50, 100, 150, 200, 250, 300)

@@ -9,8 +9,8 @@ from wnv_baselines.reproduce.drops import DROPS, Played, experiment, play, play_
 from wnv_baselines.reproduce.judging import Finding, Paper, Reading
 from wnv_baselines.reproduce.samples import counted, exceeds, is_usual, listed, means, rises, spanned
 from wnv_env import batch_env
-from wnv_env.arrays import Array
 from wnv_env.markets.exchange.utility import user_utility
+from wnv_env.numerics.arrays import Array
 
 CASES = {1: (3, 2, 3), 2: (3, 3, 4), 3: (5, 2, 3), 4: (5, 3, 4)}  # the InP's users, MVNOs, users of each
 TABLE_4 = {1: (16, 17, 17), 2: (10, 13, 13, 14), 3: (24, 13, 13), 4: (15, 11, 12, 12)}

@@ -18,7 +18,7 @@ from wnv_baselines.reproduce.samples import (
     spanned,
 )
 from wnv_env import batch_env
-from wnv_env.arrays import Array
+from wnv_env.numerics.arrays import Array
 
 BANDWIDTH, POWER = "kelly/paper", "kelly/power"
 USERS = (10, 5, 4, 3)

@@ -6,7 +6,7 @@ The market reaches the same matching in one pass, and so takes another time.
 from bisect import insort
 from typing import NamedTuple
 
-from wnv_env.arrays import Array
+from wnv_env.numerics.arrays import Array
 
 
 class Matched(NamedTuple):

@@ -16,7 +16,7 @@ from wnv_baselines.reproduce.samples import (
     rises,
     settling_rounds,
 )
-from wnv_env.arrays import Array
+from wnv_env.numerics.arrays import Array
 
 SUBCHANNELS = (20, 30, 50, 100)
 POWERS_W = (5, 10, 20, 40)  # the paper's text gives no range

@@ -12,7 +12,7 @@ from wnv_baselines.reproduce.judging import Finding, Paper
 from wnv_baselines.reproduce.samples import listed, never_falls, rises
 from wnv_baselines.scoring.solving import solve
 from wnv_env import batch_env
-from wnv_env.arrays import Array
+from wnv_env.numerics.arrays import Array
 
 MVNO_WEIGHTS = (0.2, 0.4, 0.6, 0.8)
 INP_WEIGHTS = np.linspace(0.0, 1.0, 21)

@@ -8,8 +8,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from wnv_env import Market, Role, limits
-from wnv_env.rounds import Player, Round
+from wnv_env import Market, Role
+from wnv_env.engine.rounds import Player, Round
+from wnv_env.guards import limits
 from wnv_training.learner.pg.network import Network
 from wnv_training.learner.plan import Plan
 

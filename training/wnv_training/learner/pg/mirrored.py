@@ -14,9 +14,10 @@ import numpy as np
 from wnv_baselines.policies import make_players
 from wnv_baselines.policies.players import RandomPlayer
 from wnv_baselines.runs import Actor
-from wnv_env import Market, State, limits
-from wnv_env.arrays import Array
-from wnv_env.rounds import Player, Round
+from wnv_env import Market, State
+from wnv_env.engine.rounds import Player, Round
+from wnv_env.guards import limits
+from wnv_env.numerics.arrays import Array
 from wnv_training.learner.pg import conventions
 from wnv_training.learner.pg.mirrored_learner import Learner
 from wnv_training.learner.plan import TRAINING_STREAM, Plan

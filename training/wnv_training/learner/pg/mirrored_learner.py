@@ -8,8 +8,8 @@ import numpy as np
 
 from wnv_baselines.runs import Actor
 from wnv_env import Market, State
-from wnv_env.arrays import Array
-from wnv_env.rounds import Player, Round
+from wnv_env.engine.rounds import Player, Round
+from wnv_env.numerics.arrays import Array
 from wnv_training.learner.pg import probes
 from wnv_training.learner.pg.network import Network
 from wnv_training.learner.pg.soap import Soap

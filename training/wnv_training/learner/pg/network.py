@@ -8,7 +8,7 @@ from typing import ClassVar
 import numpy as np
 
 from wnv_baselines.runs import Actor
-from wnv_env.arrays import Array
+from wnv_env.numerics.arrays import Array
 
 _LEAST_SPREAD = 0.1  # a feature that hardly varies at first must not be blown up
 

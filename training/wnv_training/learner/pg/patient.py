@@ -11,8 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from wnv_baselines.runs import Actor
-from wnv_env import Market, Role, limits
-from wnv_env.arrays import Array
+from wnv_env import Market, Role
+from wnv_env.guards import limits
+from wnv_env.numerics.arrays import Array
 from wnv_training.learner.pg.network import Network
 from wnv_training.learner.pg.patient_twins import Twins, play_twins
 from wnv_training.learner.pg.soap import Soap

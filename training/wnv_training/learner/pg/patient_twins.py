@@ -11,8 +11,8 @@ import numpy as np
 
 from wnv_baselines.policies import make_players
 from wnv_env import Market, State
-from wnv_env.arrays import Array
-from wnv_env.rounds import Round
+from wnv_env.engine.rounds import Round
+from wnv_env.numerics.arrays import Array
 
 
 class Twins(NamedTuple):

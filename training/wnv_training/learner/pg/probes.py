@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from wnv_env.arrays import Array
+from wnv_env.numerics.arrays import Array
 
 _NEAR_PAIRS = 2
 _FAR_REACH = 0.5  # the longest step of a far probe; the shortest is a tenth of it

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from wnv_env.arrays import Array
+from wnv_env.numerics.arrays import Array
 
 _MOMENTUM, _MEMORY = 0.95, 0.99
 _REFRESH = 20  # steps between eigendecompositions

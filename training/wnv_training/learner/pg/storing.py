@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from wnv_env.arrays import Array
+from wnv_env.numerics.arrays import Array
 from wnv_training.learner.pg.network import Network
 from wnv_training.learner.pg.soap import Soap
 

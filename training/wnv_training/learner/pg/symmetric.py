@@ -14,7 +14,7 @@ import numpy as np
 
 from wnv_baselines.runs import Actor
 from wnv_env import Role
-from wnv_env.arrays import Array
+from wnv_env.numerics.arrays import Array
 from wnv_training.learner.pg.network import Network
 
 _MOST_PARTIES = 16  # the stored perceptron grows with their square

@@ -12,7 +12,7 @@ from stable_baselines3.common.vec_env import VecNormalize
 
 from wnv_baselines.runs import Actor
 from wnv_env import InputError, Role
-from wnv_env.arrays import Array
+from wnv_env.numerics.arrays import Array
 
 
 def _modules(policy: Any) -> tuple[Any, list[torch.nn.Module], bool]:

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from wnv_baselines.policies.players import ObservingPlayer
-from wnv_env.arrays import Array
-from wnv_env.rounds import Player, Round
+from wnv_env.engine.rounds import Player, Round
+from wnv_env.numerics.arrays import Array
 from wnv_env.views.seats import Seats
 from wnv_training.vec_env import SeatsVecEnv
 

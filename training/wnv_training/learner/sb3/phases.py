@@ -12,9 +12,10 @@ from stable_baselines3.common.callbacks import BaseCallback
 from wnv_baselines.policies import make_players
 from wnv_baselines.policies.players import RandomPlayer
 from wnv_baselines.runs import Actor
-from wnv_env import BatchEnv, Market, State, limits
-from wnv_env.arrays import Array
-from wnv_env.rounds import Player
+from wnv_env import BatchEnv, Market, State
+from wnv_env.engine.rounds import Player
+from wnv_env.guards import limits
+from wnv_env.numerics.arrays import Array
 from wnv_env.views.seats import Seats
 from wnv_training.learner.plan import BUDGETS, PLAIN, TRAINING_STREAM, Plan, recipe_for
 from wnv_training.learner.sb3 import plain

@@ -7,7 +7,9 @@ import psutil
 import pytest
 
 import wnv_env
-from wnv_env import InputError, memory, quotas
+from wnv_env import InputError
+from wnv_env.guards import quotas
+from wnv_env.scenario import memory
 from wnv_training.bench import workers
 
 GB = 10**9

@@ -6,8 +6,8 @@ from typing import TypeAlias
 
 import numpy as np
 
-from wnv_env.arrays import Array, State, take
-from wnv_env.market import Market
+from wnv_env.game.market import Market
+from wnv_env.numerics.arrays import Array, State, take
 
 Player: TypeAlias = Callable[[State], Array]
 """Gives the actions of all agents of one role, with shape `(rows, agents, entries)`, in a state.

@@ -4,8 +4,8 @@ import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
-from wnv_env import limits, quotas
-from wnv_env.errors import InputError
+from wnv_env.guards import limits, quotas
+from wnv_env.guards.errors import InputError
 from wnv_env.scenario import Scenario
 
 _ALWAYS_FITS = 2**28

@@ -8,8 +8,8 @@ from pathlib import Path
 import gymnasium
 import pettingzoo
 
-from wnv_env.errors import InputError, suggest
-from wnv_env.market import Market
+from wnv_env.game.market import Market
+from wnv_env.guards.errors import InputError, suggest
 from wnv_env.scenario import Scenario
 
 _MARKETS: dict[str, type[Market]] = {}

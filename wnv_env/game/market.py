@@ -7,11 +7,11 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from wnv_env.arrays import Array, Key, State
-from wnv_env.errors import InputError
+from wnv_env.game.roles import FEATURE_BOUND, Role
+from wnv_env.guards.errors import InputError
+from wnv_env.numerics.arrays import Array, Key, State
 from wnv_env.numerics.compiling import over_rows
 from wnv_env.radio.network import Network
-from wnv_env.roles import FEATURE_BOUND, Role
 from wnv_env.scenario import Scenario
 
 _ONE = np.array(1)  # quicker to add than a Python integer

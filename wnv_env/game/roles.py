@@ -8,9 +8,9 @@ from fnmatch import fnmatchcase
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wnv_env.arrays import Array, State
-from wnv_env.errors import InputError, suggest
-from wnv_env.features import Columns, feature_names
+from wnv_env.game.features import Columns, feature_names
+from wnv_env.guards.errors import InputError, suggest
+from wnv_env.numerics.arrays import Array, State
 from wnv_env.numerics.compiling import bare_kernel, inline, over_rows
 from wnv_env.numerics.elementary import quick_expm1, quick_log
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from pydantic import BaseModel
 
-from wnv_env.errors import InputError
+from wnv_env.guards.errors import InputError
 
 
 def plain(value: Any) -> Any:

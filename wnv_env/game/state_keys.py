@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from wnv_env.arrays import Key as Key
-from wnv_env.arrays import State
-from wnv_env.market import Market
+from wnv_env.game.market import Market
+from wnv_env.numerics.arrays import Key as Key  # earlier releases had it here
+from wnv_env.numerics.arrays import State
 
 
 def state_faults(market: Market, cleared: State) -> list[str]:

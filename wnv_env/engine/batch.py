@@ -9,15 +9,15 @@ import numpy as np
 from gymnasium.spaces import Box
 from numpy.typing import ArrayLike
 
-from wnv_env import limits
-from wnv_env.arguments import plain, whole
-from wnv_env.arrays import Array, State
-from wnv_env.errors import InputError, suggest
-from wnv_env.market import Market
-from wnv_env.memory import check_copies
-from wnv_env.roles import FEATURE_BOUND
-from wnv_env.rounds import Round
+from wnv_env.engine.rounds import Round
+from wnv_env.game.market import Market
+from wnv_env.game.roles import FEATURE_BOUND
+from wnv_env.guards import limits
+from wnv_env.guards.arguments import plain, whole
+from wnv_env.guards.errors import InputError, suggest
+from wnv_env.numerics.arrays import Array, State
 from wnv_env.scenario import Scenario
+from wnv_env.scenario.memory import check_copies
 
 
 def whole_number(name: str, value: Any, low: int, high: int) -> int:

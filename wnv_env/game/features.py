@@ -14,7 +14,7 @@ from collections import namedtuple
 from collections.abc import Iterable
 from typing import Any, TypeAlias
 
-from wnv_env.errors import InputError
+from wnv_env.guards.errors import InputError
 
 Columns: TypeAlias = Any
 """A named tuple of the columns of features, made by `columns`."""

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from wnv_env.arrays import Array, State, take
-from wnv_env.market import Figures, Market, Measures
+from wnv_env.game.market import Figures, Market, Measures
+from wnv_env.numerics.arrays import Array, State, take
 
 
 class Describer:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from wnv_env.arrays import Array, State, records
+from wnv_env.numerics.arrays import Array, State, records
 from wnv_env.radio import Network
 
 

@@ -5,9 +5,9 @@ import pytest
 
 import wnv_env
 from wnv_env import InputError, Key, Move, Role, columns, feature_names
+from wnv_env.engine.rounds import Round
+from wnv_env.game.state_keys import state_faults
 from wnv_env.numerics.compiling import bare_kernel
-from wnv_env.rounds import Round
-from wnv_env.state_keys import state_faults
 from wnv_env.tasks import load_market
 
 HEAD = columns("has_history", "rota")

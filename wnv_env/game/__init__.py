@@ -1,0 +1,1 @@
+"""What any market is made of: rules, roles, features, the list of its state, and its figures."""

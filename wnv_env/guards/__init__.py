@@ -1,0 +1,1 @@
+"""What every input passes: the error that refuses it, its plain form, and the limits on its size."""
