@@ -54,7 +54,9 @@ def _read_value(option: str, key: str, text: str) -> Any:
         return tomllib.loads(f"value = {text}")["value"]
     except (ValueError, RecursionError) as error:
         if text.startswith(("{", "[")):
-            raise InputError(f"{option} {key}: not valid TOML ({error}). Put text in double quotes.") from None
+            raise InputError(
+                f"{option} {key}: not valid TOML ({error}). Put text in double quotes."
+            ) from None
         return text  # a bare word
 
 
