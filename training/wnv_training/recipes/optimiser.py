@@ -20,9 +20,7 @@ class SoapOptimiser(torch.optim.Optimizer):
         """Move each parameter that has a gradient down it."""
         for group in self.param_groups:
             for parameter in (each for each in group["params"] if each.grad is not None):
-                state = self.state[
-                    parameter
-                ]  # of tensors, so that SB3 saves it and needs no pickle to load it
+                state = self.state[parameter]  # of tensors, so that SB3 loads it without a pickle
                 arrays = {name: each.cpu().numpy() for name, each in state.get("arrays", {}).items()}
                 soap = Soap(state.get("steps", 0), arrays)
                 gradient = parameter.grad.cpu().numpy().reshape(len(parameter), -1)

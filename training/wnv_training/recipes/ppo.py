@@ -6,7 +6,7 @@ import torch
 
 from wnv_env import Market
 from wnv_training.recipes.optimiser import SoapOptimiser
-from wnv_training.recipes.table import Recipe, aids, for_every_id, look_up
+from wnv_training.recipes.table import Recipe, aids, falling_noise, for_every_id, look_up
 
 __all__ = ["hyperparams"]
 
@@ -38,8 +38,9 @@ _PATIENT: Recipe = _MYOPIC | {
     "gamma": 0.99,
     "gae_lambda": 0.8,
     "policy_kwargs": _networks([64, 64], [64, 64]),
+    "normalize": _MYOPIC["normalize"] | {"norm_reward": True},
     "env_kwargs": {},
-    "callback": aids(0.2, 0.04),
+    "callback": [falling_noise(0.15, 0.05)],
 }
 _TUNED: dict[tuple[str, str], Recipe] = {}
 

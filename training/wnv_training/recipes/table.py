@@ -10,10 +10,14 @@ from wnv_env.tasks import registry
 Recipe: TypeAlias = dict[str, Any]
 
 
+def falling_noise(first: float | list[float], last: float | list[float]) -> dict[str, Any]:
+    """Return the entry of a recipe's `callback` that lowers the noise from `first` to `last`."""
+    return {"wnv_training.FallingNoise": {"first": first, "last": last}}
+
+
 def aids(first: float | list[float], last: float | list[float]) -> list[Any]:
-    """Return a recipe's `callback`, with noise that falls from `first` to `last`."""
-    noise = {"wnv_training.FallingNoise": {"first": first, "last": last}}
-    return [noise, "wnv_training.PayoffChanges"]
+    """Return a recipe's `callback` with both aids."""
+    return [falling_noise(first, last), "wnv_training.PayoffChanges"]
 
 
 def look_up(tuned: Mapping[tuple[str, str], Recipe], market: type[Market], role: str) -> Recipe:

@@ -22,7 +22,7 @@ _CLASSES = {"plain_ppo": PPO, "plain_sac": SAC}
 _FOR_THE_ZOO = ("n_timesteps", "n_envs", "normalize", "env_kwargs", "callback")
 # With a seed in the file, `load` would reseed the global generators of its caller.
 _UNSAVED = ("seed", "_last_obs", "_last_episode_starts", "_last_original_obs")
-_STATISTICS = "observations.npz"  # those of `VecNormalize`, inside a checkpoint's model
+_STATISTICS = ("obs_rms", "ret_rms")  # those of `VecNormalize`, kept inside a checkpoint's model
 
 
 def build_model(
@@ -38,19 +38,20 @@ def build_model(
         settings["batch_size"] = steps // max(count for count in range(1, batches + 1) if steps % count == 0)
     if "normalize" in recipe:
         env = VecNormalize(env, gamma=settings["gamma"], **recipe["normalize"])
-    model = _CLASSES[algo](env=env, seed=seed, device="cpu", **settings)
+    model: BaseAlgorithm = _CLASSES[algo](env=env, seed=seed, device="cpu", **settings)
     model.set_logger(Logger(None, []))
     named = [{each: {}} if isinstance(each, str) else each for each in recipe["callback"]]
     return model, [resolve_name(name)(**options) for each in named for name, options in each.items()]
 
 
 def stored(model: BaseAlgorithm) -> bytes:
-    """Return a model's file, with the statistics of its observations if it has any."""
+    """Return a model's file, with the statistics of its observations and returns if it has any."""
     model.save(file := io.BytesIO(), exclude=_UNSAVED)
     if normaliser := model.get_vec_normalize_env():
-        np.savez(arrays := io.BytesIO(), **vars(normaliser.obs_rms))
         with zipfile.ZipFile(file, "a") as archive:
-            archive.writestr(_STATISTICS, arrays.getvalue())
+            for name in _STATISTICS:
+                np.savez(arrays := io.BytesIO(), **vars(getattr(normaliser, name)))
+                archive.writestr(f"{name}.npz", arrays.getvalue())
     return file.getvalue()
 
 
@@ -60,8 +61,9 @@ def restore(model: BaseAlgorithm, saved: bytes) -> None:
     for name, value in (load_from_zip_file(io.BytesIO(saved), False, device="cpu")[2] or {}).items():
         getattr(model, name).data = value.data  # SAC's entropy coefficient
     if normaliser := model.get_vec_normalize_env():
-        with zipfile.ZipFile(io.BytesIO(saved)) as archive, np.load(archive.open(_STATISTICS)) as arrays:
-            vars(normaliser.obs_rms).update(arrays)
+        with zipfile.ZipFile(io.BytesIO(saved)) as archive:
+            for name in _STATISTICS:
+                vars(getattr(normaliser, name)).update(np.load(io.BytesIO(archive.read(f"{name}.npz"))))
 
 
 def published(model: Any) -> bytes:
