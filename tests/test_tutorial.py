@@ -17,7 +17,7 @@ from PIL import Image
 
 PAGE = (Path(__file__).parent.parent / "docs" / "tutorial.md").read_text(encoding="utf-8")
 BLOCKS = re.findall(r"^```(\w+)\n(.*?)^```", PAGE, re.DOTALL | re.MULTILINE)
-SEAT, WORKED, SCORE, RANKING = (text.splitlines() for language, text in BLOCKS if language == "text")
+SEAT, WORKED, CURVE, SCORE, RANKING = (text.splitlines() for language, text in BLOCKS if language == "text")
 
 # Follows the page's code, to keep the lines that it drew.
 KEEP_LINES = """
@@ -37,9 +37,7 @@ def follow(folder):
     """Run the Python blocks as one script, then the commands. Return the lines that each printed."""
     script, commands = [], []
     for language, text in BLOCKS:
-        if language == "python" and (named := re.match(r"# (\w+\.py)\n", text)):
-            (folder / named[1]).write_text(text, encoding="utf-8")
-        elif language == "python":
+        if language == "python":
             assert not commands, "this block would run before a command that stands above it"
             script.append(text)
         elif language == "sh":
@@ -72,13 +70,15 @@ def test_the_worked_example_adds_up():
 
 
 def test_a_reader_gets_what_the_page_shows(tmp_path):
-    (*opening, score), table = follow(tmp_path)
+    (*opening, curve, score), table = follow(tmp_path)
     assert opening == SEAT + WORKED
 
     # Training differs between machines, so the model's figures are held to bounds.
     settled, low, high = map(float, re.findall(r"(\d+\.\d+)%", score))
     assert re.sub(r"\d", "0", score) == re.sub(r"\d", "0", *SCORE)
     assert 0 < low <= settled <= high < 0.3
+    points = [float(point) for point in re.findall(r"(\d+\.\d+)%", curve)]
+    assert len(points) == CURVE[0].count("%") and points[-1] < points[0]
 
     with Image.open(tmp_path / "trace.png") as picture:
         assert picture.size == (1200, 432)
