@@ -42,7 +42,20 @@ _PATIENT: Recipe = _MYOPIC | {
     "env_kwargs": {},
     "callback": [falling_noise(0.15, 0.05)],
 }
-_TUNED: dict[tuple[str, str], Recipe] = {}
+# A leader's payoff has kinks where followers drop out, which a small network rounds off.
+_LEADER: Recipe = {"policy_kwargs": _networks([64, 64, 64], [32]), "callback": aids(0.15, 0.006)}
+_TUNED: dict[tuple[str, str], Recipe] = {
+    ("auction", "mvno"): {"n_timesteps": 3_000_000, "callback": aids(0.3, 0.03)},
+    ("auction", "inp"): {"n_timesteps": 1_500_000, "callback": aids(0.2, 0.01)},
+    ("stackelberg", "inp"): _LEADER | {"n_timesteps": 3_000_000},
+    ("trilevel", "inp"): _LEADER | {"n_timesteps": 2_000_000},
+    # The reference InP is a search, which would take most of the time.
+    ("trilevel", "mvno"): {
+        "env_kwargs": {"rounds": 8, "others": {"inp": "scattered"}},
+        "callback": aids(0.2, 0.01),
+    },
+    **{("exchange", role): {"callback": aids(0.3, 0.03)} for role in ("controller", "inp", "mvno")},
+}
 
 
 def recipe(market: type[Market], role: str, is_patient: bool) -> Recipe:

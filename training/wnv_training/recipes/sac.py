@@ -34,7 +34,10 @@ _MYOPIC: Recipe = {
     "callback": aids(0.3, 0.05),
 }
 _PATIENT: Recipe = _MYOPIC | {"gamma": 0.9, "tau": 0.05, "policy_kwargs": _networks(2), "env_kwargs": {}}
-_TUNED: dict[tuple[str, str], Recipe] = {}
+_TUNED: dict[tuple[str, str], Recipe] = {
+    # The reference InP is a search, which would take most of the time.
+    ("trilevel", "mvno"): {"env_kwargs": {"rounds": 8, "others": {"inp": "scattered"}}},
+}
 
 
 def recipe(market: type[Market], role: str, is_patient: bool) -> Recipe:
