@@ -30,7 +30,6 @@ from wnv_training.bench import workers
 from wnv_training.files import claim_folder
 from wnv_training.learner.checkpoints import Checkpoint
 from wnv_training.learner.pg.mirrored_learner import Learner
-from wnv_training.learner.plan import DEFAULT_ALGO
 
 STORED = Path(__file__).with_name("stored")
 BENCH = "bench", "kelly/classic", "--seeds", 2, "--steps", 6144, "--episodes", 4, "--set", "rounds=4"
@@ -154,4 +153,4 @@ def test_a_bare_benchmark_goes_on_with_the_tasks_that_it_began_with(stored, monk
     due.clear()
     wnv("bench", "--out", folder.with_name("new"))
     assert {job.task for job in due} == {*tasks, "queues/varied"}
-    assert {job.algo for job in due} == {None, DEFAULT_ALGO}
+    assert {job.algo for job in due} == {None, "plain_ppo", "pg"}

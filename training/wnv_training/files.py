@@ -131,15 +131,16 @@ def claim_folder(
     """Lock a folder for one piece of work, and yield its record.
 
     A new or empty folder gets the record `settings | fresh`. One that holds the same settings is resumed.
-    Anything else is refused, and left untouched. `newer` names the keys of `fresh` that old records lack.
+    Anything else is refused, and left untouched. `newer` names the keys that old records lack.
     """
     path = folder / record_name
 
     def existing() -> dict[str, Any] | None:
         if path.exists():
-            record = read_json(path, *settings, *(key for key in fresh if key not in newer))
+            record = read_json(path, *(key for key in (*settings, *fresh) if key not in newer))
             stored = {
-                key: _with_defaults(record[key]) if key in _SCENARIO_KEYS else record[key] for key in settings
+                key: _with_defaults(record[key]) if key in _SCENARIO_KEYS else record.get(key)
+                for key in settings
             }
             if difference := _difference(stored, dict(settings)):
                 raise InputError(f"{folder} holds a different run: {difference}. Choose another folder.")

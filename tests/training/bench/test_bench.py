@@ -18,16 +18,18 @@ from scipy import stats
 import wnv_baselines
 from commands import jobs_in_this_process, start_wnv, wait_for, wnv
 from wnv_baselines.scoring.scores import estimate
+from wnv_env.tasks import load_market
 from wnv_training.bench import workers
 from wnv_training.bench.leaderboard import leaderboard
 from wnv_training.bench.plots import curve_with_band
 from wnv_training.cli import printing
 from wnv_training.figures import IN_HINDSIGHT, figure
 from wnv_training.files import write_csv
-from wnv_training.learner.plan import DEFAULT_ALGO as ALGO
+from wnv_training.learner.plan import make_plan
 
+ALGO = "pg"
 SMALL = "--steps", 6000, "--episodes", 4, "--set", "rounds=4"
-BENCH = "bench", "kelly/classic", "exchange/varied", "--seeds", 2, *SMALL
+BENCH = "bench", "kelly/classic", "exchange/varied", "--algo", ALGO, "--seeds", 2, *SMALL
 
 
 def results(folder):
@@ -139,6 +141,33 @@ def test_the_seed_decides_runs_and_episodes_and_progress_moves_within_a_job(tmp_
     assert "`seed`" in wnv(*command, "--seed", -1, status=2).stderr
 
 
+def test_by_default_a_plain_learner_heads_every_table_and_pg_is_marked(tmp_path):
+    with jobs_in_this_process():
+        printed = wnv("bench", "kelly/classic", "--budget", 0.001, *SMALL[2:], "--out", tmp_path).stdout
+    page = Page((tmp_path / "report.html").read_text(encoding="utf-8")).text
+    for text in (printed, page[page.index("Outcome") :]):
+        assert re.search(r"(\w+)\s*(plain learner|replaying learner|informed|local)", text)[0].endswith(
+            "plain learner"
+        )
+        assert re.search(r"pg\s*replaying learner", text)
+    assert "0.001 times its default steps" in page
+    for algo in ("plain_ppo", "pg"):
+        usual = make_plan(load_market("kelly/classic"), algo, None, 0, None, None).steps
+        record = json.loads((tmp_path / f"runs/0-kelly-classic-{algo}-0/run.json").read_text())
+        assert record["steps"] == round(usual / 1000)
+    assert "`budget`" in wnv("bench", "kelly/classic", *SMALL[2:], "--out", tmp_path, status=2).stderr
+
+
+def test_a_folder_that_was_begun_with_pg_alone_keeps_it(without):
+    folder = without()
+    record = json.loads((folder / "bench.json").read_text())
+    del record["budget"]  # as an earlier release wrote it
+    (folder / "bench.json").write_text(json.dumps(record))
+    with jobs_in_this_process() as ran:
+        said = wnv(*(word for word in BENCH if word not in ("--algo", ALGO)), "--out", folder).stderr
+    assert "was begun with pg" in said and not ran
+
+
 def test_plain_learners_come_first_and_those_that_replay_are_marked(bench):
     scores = next(job["scores"] for job in results(bench[0])["jobs"] if not job["algo"])
     played = {"plain_ppo": "random", "ppo": "gkm", "plain_sac": "constant"}
@@ -152,7 +181,7 @@ def test_plain_learners_come_first_and_those_that_replay_are_marked(bench):
 def test_regret_in_hindsight_is_said_to_be_so_wherever_it_is_shown(bench, tmp_path):
     task = "queues/varied", "--episodes", 2, "--set", "rounds=6"
     with jobs_in_this_process():
-        printed = wnv("bench", *task, "--steps", 500, "--out", tmp_path).stdout
+        printed = wnv("bench", *task, "--algo", ALGO, "--steps", 500, "--out", tmp_path).stdout
     files = [(tmp_path / name).read_text(encoding="utf-8") for name in ("report.html", "results.csv")]
     for text in (printed, *files, wnv("eval", *task, "--baseline", "heuristic").stdout):
         assert IN_HINDSIGHT in text
@@ -186,7 +215,7 @@ def test_users_text_stays_text(tmp_path):
     name = "=<script>$\\frac$&.toml"
     (tmp_path / name).write_text('base = "kelly/classic"')
     with jobs_in_this_process():
-        wnv("bench", name, *SMALL, "--out", "out", cwd=tmp_path)
+        wnv("bench", name, "--algo", ALGO, *SMALL, "--out", "out", cwd=tmp_path)
     page = Page((tmp_path / "out" / "report.html").read_text(encoding="utf-8"))
     assert name in page.text
     assert "script" not in page.tags

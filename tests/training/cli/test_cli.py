@@ -104,6 +104,9 @@ def test_figures_without_meaning_come_with_a_note_and_a_warning(command):
         (["bench", "kelly", "--algo", "dqn"], ["'dqn'", "ppo"]),
         (["bench", "kelly/dynamic", "--set", "operators.users=100000"], ["GB", "fewer users"]),
         (["bench", "kelly", "--seeds", "0"], ["seeds"]),
+        (["bench", "kelly", "--budget", "0"], ["budget", "above 0"]),
+        (["bench", "kelly", "--budget", "nan"], ["budget", "nan"]),
+        (["bench", "kelly", "--budget", "0.5", "--steps", "9"], ["--steps or --budget"]),
         (["bench", "kelly", "--algo", "none", "--seeds", "2"], ["none", "--seeds"]),
         (["bench", "kelly", "--workers", "2", "--scheduler", "no-such-protocol://"], ["--workers"]),
         (["reproduce", "kely"], ["'kely'"]),
@@ -164,7 +167,8 @@ def test_everything_but_sb3_works_without_torch(tmp_path):
         )
 
     assert run("eval", "kelly", "--episodes", "2").returncode == 0
-    assert run("bench", "kelly/classic", "--steps", "200", "--episodes", "2").returncode == 0
+    bench = run("bench", "kelly/classic", "--steps", "200", "--episodes", "2")
+    assert bench.returncode == 0 and "Only pg is trained" in bench.stderr and "[train]" in bench.stderr
     refused = run("train", "kelly", "--algo", "ppo", "--out", "run")
     assert refused.returncode == 2
     assert "[train]" in refused.stderr

@@ -6,12 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from wnv_baselines.policies import Policy
-from wnv_env import InputError, Scenario, load_scenario
+from wnv_env import InputError, Scenario
 from wnv_env.tasks import Task
 from wnv_training.bench.entrants import entrants_of
-from wnv_training.bench.planning import default_algos
-from wnv_training.bench.running import csv_rows, run_benchmark
-from wnv_training.bench.sweeps import sweep_over
+from wnv_training.bench.running import csv_rows, run_benchmark, scale_notes
 from wnv_training.cli.progress import note, progress_bar
 
 
@@ -38,6 +36,7 @@ def benchmark(
     seeds: int = 1,
     seed: int = 0,
     steps: int | None = None,
+    budget: float = 1.0,
     episodes: int = 50,
     workers: int | None = None,
     scheduler: str | None = None,
@@ -55,6 +54,7 @@ def benchmark(
         seeds: Training runs for each task and algorithm.
         seed: The first training seed, and the seed of the scored episodes.
         steps: For each run, as in `train`.
+        budget: In place of `steps`, a factor on each run's default steps.
         episodes: How many episodes to score.
         workers: How many processes to start. By default all runs in this one. Workers import the calling
             script, which then needs the guard `if __name__ == "__main__":`.
@@ -66,35 +66,28 @@ def benchmark(
     """
     if not isinstance(policies, Mapping | None):
         raise InputError("`policies` must be a dict from labels to policies, such as {'mine': model}.")
-    if vary is None:
-        scenarios, sweep = (
-            {name: load_scenario(own, **overrides) for name, own in _named(tasks).items()},
-            None,
-        )
-    elif isinstance(vary, Mapping) and len(vary) == 1:
-        ((key, values),) = vary.items()
-        scenarios, sweep = sweep_over(_named(tasks), str(key), values, overrides)
-    else:
+    if vary is not None and not (isinstance(vary, Mapping) and len(vary) == 1):
         raise InputError("`vary` must hold one key with its values, such as {'num_operators': [2, 4, 8]}.")
-    algos = default_algos(Path(out)) if algos is None else [algos] if isinstance(algos, str) else algos
     with progress_bar("Benchmark") as update:
         results = run_benchmark(
-            scenarios,
+            _named(tasks),
             Path(out),
-            algos=algos or ["none"],
+            overrides=overrides,
+            vary=next(((str(key), values) for key, values in (vary or {}).items()), None),
+            algos=None if algos is None else [algos] if isinstance(algos, str) else algos or ["none"],
             entrants=entrants_of(policies or {}),
-            sweep=sweep,
             seeds=seeds,
             seed=seed,
             steps=steps,
+            budget=budget,
             episodes=episodes,
             workers=workers,
             scheduler=scheduler,
             on_progress=update,
             in_this_process=workers is None and scheduler is None,
         )
-    for task, text in sweep.scales.items() if sweep else ():
-        note(f"{task}: {text}")
+    for text in scale_notes(results):
+        note(text)
     if failures := results["failures"]:
         raise RuntimeError(" ".join(f"Job {name} failed. {why}" for name, why in failures.items()))
     return csv_rows(results)

@@ -17,10 +17,13 @@ from wnv_env.tasks.registry import market_type
 from wnv_training.bench.entrants import Entrant
 from wnv_training.bench.job_files import read_job
 from wnv_training.bench.jobs import Job
-from wnv_training.learner.plan import DEFAULT_ALGO, make_plan
+from wnv_training.extras import is_installed
+from wnv_training.learner.plan import make_plan
 
 RECORD = "bench.json"
-_FIRST_ALGO = "ppo"
+_ALGOS = ["plain_ppo", "pg"]
+_EARLIER_ALGOS = (["ppo"], ["pg"])  # the defaults of earlier releases
+_SB3_STEP = 10  # takes about as long as so many steps of pg
 _FIRST_DEFAULTS = [f"{name}/varied" for name in ("kelly", "auction", "stackelberg", "trilevel", "exchange")]
 
 
@@ -41,18 +44,24 @@ def default_tasks(out: Path) -> list[str]:
 
 
 def default_algos(out: Path) -> list[str]:
-    """Return the default algorithm. A folder that was begun when that was PPO keeps it."""
+    """Return the default algorithms, as far as they are installed. A folder keeps its earlier ones."""
     try:
-        record = read_json(out / RECORD, "algos")
+        stored = read_json(out / RECORD, "algos")["algos"]
     except InputError:
-        return [DEFAULT_ALGO]
-    if "method" in record or record["algos"] != [_FIRST_ALGO] or DEFAULT_ALGO == _FIRST_ALGO:
-        return [DEFAULT_ALGO]
-    warnings.warn(
-        f"{out} was begun with {_FIRST_ALGO}, and goes on with it. A new folder gets {DEFAULT_ALGO}.",
-        stacklevel=2,
-    )
-    return [_FIRST_ALGO]
+        stored = None
+    usual = _ALGOS if is_installed("train") or stored == _ALGOS else ["pg"]
+    algos = stored if stored in _EARLIER_ALGOS else usual
+    if algos != usual:
+        warnings.warn(
+            f"{out} was begun with {algos[0]}, and goes on with it. A new folder gets {' and '.join(usual)}.",
+            stacklevel=2,
+        )
+    elif algos != _ALGOS:
+        warnings.warn(
+            'Only pg is trained: plain_ppo needs torch. In a clone of wnv-env, run: pip install ".[train]"',
+            stacklevel=2,
+        )
+    return algos
 
 
 def _slug(text: str) -> str:
@@ -85,6 +94,10 @@ def _baseline_jobs(base: Job, out: Path) -> Iterator[Job]:
         yield replace(base, name=next(free), baselines=(name,), is_slow=True)
 
 
+def _steps(job: Job) -> int:
+    return make_plan(load_market(job.scenario), job.algo, job.steps, 0, None, None).steps if job.algo else 0
+
+
 def plan_jobs(
     scenarios: Mapping[str, Scenario],
     settings: Mapping[str, Any],
@@ -108,11 +121,13 @@ def plan_jobs(
                 entrant.number > 0
             )
             jobs.append(replace(base, name=name, entrant=entrant, fingerprint=fingerprint))
-        learner = replace(base, steps=settings["steps"])
         for algo in settings["algos"]:
+            learner = replace(base, algo=algo, steps=settings["steps"])
+            if settings["budget"]:
+                learner = replace(learner, steps=max(round(settings["budget"] * _steps(learner)), 1))
             for seed in range(first_seed, first_seed + settings["seeds"]):
                 name = f"{base.name}-{algo}-{seed}"
-                jobs.append(replace(learner, name=name, algo=algo, seed=seed, folder=out / "runs" / name))
+                jobs.append(replace(learner, name=name, seed=seed, folder=out / "runs" / name))
     return jobs
 
 
@@ -120,9 +135,7 @@ def longest_first(jobs: Sequence[Job]) -> list[Job]:
     """Order jobs so that no core idles long at the end: slow baselines, learners by their work, the rest."""
 
     def size(job: Job) -> tuple[bool, int, int]:
-        steps = (
-            make_plan(load_market(job.scenario), job.algo, job.steps, 0, None, None).steps if job.algo else 0
-        )
-        return job.is_slow, steps, job.scenario.cells() * job.scenario.rounds * max(len(job.baselines), 1)
+        work = _steps(job) * (1 if job.algo == "pg" else _SB3_STEP)
+        return job.is_slow, work, job.scenario.cells() * job.scenario.rounds * max(len(job.baselines), 1)
 
     return sorted(jobs, key=size, reverse=True)

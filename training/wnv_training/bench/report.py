@@ -130,6 +130,8 @@ def write_report(results: Mapping[str, Any], folder: Path) -> None:
         by_task.setdefault(row["task"], []).append(row)
     first = results["evaluation_seed"]
     seeds = f"Training seeds: {results['seeds']}, from seed {first}. " if results["algos"] else ""
+    if budget := results.get("budget"):
+        seeds += f"Each run has {budget:g} times its default steps. "
     begun = "" if results["begun_with"] == results["wnv_env"] else f", begun with {results['begun_with']}"
     parts = [
         '<!doctype html><html lang="en"><meta charset="utf-8"><title>wnv-env benchmark</title>',

@@ -1,22 +1,23 @@
 """Run those of a benchmark's jobs that are not done, and write the results."""
 
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import asdict, replace
 from functools import partial
 from itertools import chain
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
 from wnv_baselines import list_baselines, runs
 from wnv_baselines.policies.players import constant_sample
 from wnv_baselines.registry import baselines_of
-from wnv_env import InputError, Scenario, __version__
+from wnv_env import InputError, Scenario, __version__, load_scenario
 from wnv_env.engine.batch import whole_number
 from wnv_env.guards import limits
 from wnv_env.scenario.memory import bytes_per_copy, check_each
-from wnv_env.tasks import load_market
+from wnv_env.tasks import Task, load_market
 from wnv_training.bench import workers as pools
 from wnv_training.bench.entrants import Entrant
 from wnv_training.bench.job_files import job_path, read_job, store, stored_result
@@ -24,15 +25,17 @@ from wnv_training.bench.jobs import Job
 from wnv_training.bench.lasting import lacks_gains
 from wnv_training.bench.latex import results_table
 from wnv_training.bench.leaderboard import flat_rows, leaderboard
-from wnv_training.bench.planning import RECORD, longest_first, plan_jobs
+from wnv_training.bench.planning import RECORD, default_algos, longest_first, plan_jobs
 from wnv_training.bench.progress import BenchProgress
 from wnv_training.bench.report import write_report
-from wnv_training.bench.sweeps import Sweep
+from wnv_training.bench.sweeps import Sweep, sweep_over
 from wnv_training.extras import require
 from wnv_training.figures import in_hindsight
 from wnv_training.files import claim_folder, write_atomically, write_csv, write_json
 from wnv_training.learner.checkpoints import check_curve
 from wnv_training.learner.plan import METHOD, make_plan
+
+_MOST_BUDGET = 1000
 
 
 def _settings(
@@ -41,14 +44,24 @@ def _settings(
     seeds: int,
     seed: int,
     steps: int | None,
+    budget: float,
     episodes: int,
 ) -> dict[str, Any]:
     """Check and return what makes two benchmarks the same. Own policies may come and go."""
     algos = list(dict.fromkeys(algo.lower() for algo in algos))
     if "none" in algos:
-        if len(algos) > 1 or seeds != 1 or steps is not None:
-            raise InputError("--algo none trains nothing: leave out --seeds, --steps and any other --algo.")
+        if len(algos) > 1 or seeds != 1 or steps is not None or budget != 1:
+            raise InputError(
+                "--algo none trains nothing: leave out --seeds, --steps, --budget and any other --algo."
+            )
         algos = []
+    if not isinstance(budget, Real) or not 0.0 < float(budget) <= _MOST_BUDGET:
+        raise InputError(
+            f"`budget` multiplies the default steps, and must be above 0 and at most {_MOST_BUDGET}, "
+            f"but is {budget!r}."
+        )
+    if budget != 1 and steps is not None:
+        raise InputError("Give --steps or --budget, not both.")
     episodes = whole_number("episodes", episodes, 1, limits.MAX_ENVS)
     seeds = whole_number("seeds", seeds, 1, 10_000)
     for scenario in scenarios.values():
@@ -59,6 +72,7 @@ def _settings(
         "algos": algos,
         "seeds": seeds,
         "steps": steps,
+        "budget": None if budget == 1 else float(budget),
         "episodes": episodes,
         "evaluation_seed": whole_number("seed", seed, 0, limits.MAX_SEED - seeds + 1),
         "scenarios": [scenario.model_dump() for scenario in scenarios.values()],
@@ -95,6 +109,13 @@ def csv_rows(results: Mapping[str, Any]) -> list[dict[str, Any]]:
     return flat_rows(results["leaderboard"], Sweep(**results["sweep"]).columns() if results["sweep"] else {})
 
 
+def scale_notes(results: Mapping[str, Any]) -> list[str]:
+    """Return what a sweep says of each task's scales."""
+    return (
+        [f"{task}: {text}" for task, text in results["sweep"]["scales"].items()] if results["sweep"] else []
+    )
+
+
 def _write_results(
     record: Mapping[str, Any],
     sweep: Sweep | None,
@@ -121,28 +142,34 @@ def _write_results(
 
 
 def run_benchmark(
-    scenarios: Mapping[str, Scenario],
+    tasks: Mapping[str, Task],
     out: Path,
     *,
-    algos: Sequence[str],
-    entrants: Sequence[Entrant] = (),
-    sweep: Sweep | None = None,
+    overrides: Mapping[str, Any],
+    vary: tuple[str, Iterable[Any]] | None,
+    algos: Sequence[str] | None,
+    entrants: Sequence[Entrant],
     seeds: int,
     seed: int,
     steps: int | None,
+    budget: float,
     episodes: int,
     workers: int | None,
     scheduler: str | None,
     on_progress: Callable[[float, str], None],
     in_this_process: bool = False,
 ) -> dict[str, Any]:
-    """Run or resume a benchmark of named scenarios in `out`, and return the contents of its `results.json`.
+    """Run or resume a benchmark of named tasks in `out`, and return the contents of its `results.json`.
 
     `on_progress(fraction, news)` is called as the jobs go on, with empty news if there is none.
     Failed jobs are listed under `failures`, and are tried again by the same call. Jobs go to workers,
     unless all are to run `in_this_process` or their policy cannot leave it.
     """
-    settings = _settings(scenarios, algos, seeds, seed, steps, episodes)
+    if vary:
+        scenarios, sweep = sweep_over(tasks, *vary, overrides)
+    else:
+        scenarios, sweep = {name: load_scenario(task, **overrides) for name, task in tasks.items()}, None
+    settings = _settings(scenarios, algos or default_algos(out), seeds, seed, steps, budget, episodes)
     if scheduler is not None and workers is not None:
         raise InputError("--workers counts local processes. With --scheduler, start Dask workers instead.")
     workers = None if workers is None else whole_number("workers", workers, 1, 4096)
@@ -155,7 +182,7 @@ def run_benchmark(
     with ExitStack() as stack:
         client = None if scheduler is None else stack.enter_context(pools.connect(scheduler))
         fresh = {"method": METHOD}
-        record = stack.enter_context(claim_folder(out, RECORD, settings, fresh, newer=["method"]))
+        record = stack.enter_context(claim_folder(out, RECORD, settings, fresh, newer=["method", "budget"]))
         jobs, failures = plan_jobs(scenarios, settings, tried, out), {}
         due = _due(jobs, out)
         progress = BenchProgress(jobs, due, on_progress)

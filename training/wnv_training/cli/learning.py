@@ -8,13 +8,13 @@ from typer import Argument, Option
 
 from wnv_training.cli.options import Seed, Settings, Steps, Task, load_task, read_settings, read_sweep
 
-_ALGOS = "pg (the default), ppo, sac, td3 or a2c"
+_ALGOS = "plain_ppo and plain_sac learn from payoffs alone. pg, ppo, sac, td3 and a2c replay the simulator"
 
 
 def train(
     task: Task,
     out: Annotated[Path, Option(metavar="DIR", help="The run folder. The same command resumes it.")],
-    algo: Annotated[str | None, Option(help=f"{_ALGOS}.")] = None,
+    algo: Annotated[str | None, Option(help=f"{_ALGOS}. By default pg.")] = None,
     steps: Steps = None,
     seed: Seed = 0,
     role: Annotated[str | None, Option(help="Train only this role, against the reference.")] = None,
@@ -51,7 +51,9 @@ def bench(
     ] = None,
     algos: Annotated[
         list[str] | None,
-        Option("--algo", help=f"{_ALGOS}. May be repeated. `none` trains nothing."),
+        Option(
+            "--algo", help=f"{_ALGOS}. May be repeated. By default plain_ppo and pg. `none` trains nothing."
+        ),
     ] = None,
     policies: Annotated[
         list[str] | None,
@@ -67,6 +69,7 @@ def bench(
     seeds: Annotated[int, Option(help="Training runs for each task and algorithm.")] = 1,
     seed: Annotated[int, Option(help="The first training seed, and the seed of the scored episodes.")] = 0,
     steps: Steps = None,
+    budget: Annotated[float, Option(help="A factor on each run's default steps, such as 0.5.")] = 1.0,
     episodes: Annotated[int, Option(help="How many episodes to score.")] = 50,
     out: Annotated[
         Path, Option(metavar="DIR", help="The folder of results. The same command resumes it.")
@@ -81,34 +84,30 @@ def bench(
 ) -> None:
     """Train, then rank learners, baselines and your own policies."""
     from wnv_training.bench.entrants import read_entrants
-    from wnv_training.bench.planning import default_algos, default_tasks
-    from wnv_training.bench.running import run_benchmark
-    from wnv_training.bench.sweeps import sweep_over
+    from wnv_training.bench.planning import default_tasks
+    from wnv_training.bench.running import run_benchmark, scale_notes
     from wnv_training.cli import printing
 
-    entrants = read_entrants(policies or [])
-    named = {task: task for task in tasks or default_tasks(out)}
-    if vary:
-        scenarios, sweep = sweep_over(named, *read_sweep(vary), read_settings(settings))
-    else:
-        scenarios, sweep = {task: load_task(task, settings) for task in named}, None
+    entrants, overrides = read_entrants(policies or []), read_settings(settings)
     with printing.progress_bar("Benchmark") as update:
         results = run_benchmark(
-            scenarios,
+            {task: task for task in tasks or default_tasks(out)},
             out,
-            algos=algos or default_algos(out),
+            overrides=overrides,
+            vary=read_sweep(vary) if vary else None,
+            algos=algos,
             entrants=entrants,
-            sweep=sweep,
             seeds=seeds,
             seed=seed,
             steps=steps,
+            budget=budget,
             episodes=episodes,
             workers=workers,
             scheduler=scheduler,
             on_progress=update,
         )
     printing.print_leaderboard(results["leaderboard"])
-    printing.print_notes(f"{task}: {text}" for task, text in (sweep.scales if sweep else {}).items())
+    printing.print_notes(scale_notes(results))
     printing.note(f"Wrote results.json, results.csv, results.tex, report.html and its figures in {out}.")
     for name, why in results["failures"].items():
         printing.note(f"Job {name} failed, and the same command tries it again. {why}")
