@@ -1,4 +1,4 @@
-"""What `metrics=True` and `reward="regret"` leave of each seat's speed: python benchmarks/options.py
+"""What each option leaves of a seat's speed: python benchmarks/options.py
 
 Seats play random actions, as in `wnv speed`. Name presets after the command to time those.
 """
@@ -12,7 +12,12 @@ from wnv_env.markets import BUILT_IN
 from wnv_env.tasks import registry
 from wnv_training.cli.speed import ROUNDS, best_rates, play_single
 
-OPTIONS = {"plain": {}, "metrics": {"metrics": True}, "regret": {"reward": "regret"}}
+OPTIONS = {
+    "plain": {},
+    "metrics": {"metrics": True},
+    "regret": {"reward": "regret"},
+    "render": {"render_mode": "rgb_array"},
+}
 
 
 def seats(tasks: list[str]) -> list[tuple[str, str]]:
@@ -24,8 +29,8 @@ def seats(tasks: list[str]) -> list[tuple[str, str]]:
 
 
 if __name__ == "__main__":
-    print('| task | seat | rounds a second | with `metrics=True` | with `reward="regret"` |')
-    print("|---|---|---:|---:|---:|")
+    print('| task | seat | rounds a second | `metrics=True` | `reward="regret"` | `render_mode` |')
+    print("|---|---|---:|---:|---:|---:|")
     for task, role in seats(sys.argv[1:]):
         seat = registry.gymnasium_id(wnv_env.load_scenario(task).market, role)
         envs = {
