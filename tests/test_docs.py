@@ -24,9 +24,9 @@ def run(code, folder):
     return done.stdout
 
 
-def test_the_readme_trains_an_agent(tmp_path):
-    (code,) = blocks(ROOT / "README.md", "python")
-    assert 0.0 < float(run(code, tmp_path)) < 0.005
+def test_the_readme_trains_an_agent_scores_a_loop_and_changes_a_market(tmp_path):
+    trained, at_random, outdated = (float(run(code, tmp_path)) for code in blocks(PAGES[0], "python"))
+    assert 0.0 < trained < 0.005 < outdated < at_random
 
 
 @pytest.mark.parametrize("name", ["environments", "evaluation", "experiments", "measurements", "training"])

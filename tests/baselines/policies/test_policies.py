@@ -326,3 +326,18 @@ def test_predict_may_answer_with_a_list(form, episodes):
 def test_solve_warns_of_a_single_move_that_was_not_mapped_into_the_box():
     with pytest.warns(UserWarning, match="far outside the box"):
         solve(TASK, {"mvno_0": lambda observations: np.full((1, 1), 7.5)})
+
+
+def test_a_scattered_leader_keeps_its_move_for_an_episode_and_varies_it_between_them():
+    env = wnv_env.parallel_env("stackelberg/dynamic", rounds=3)
+    policy, moves = make_policy({"inp": "scattered"}, env), []
+    for seed in range(6):
+        observations, _ = env.reset(seed=seed)
+        moves.append([])
+        while env.agents:
+            actions = policy(observations)
+            moves[-1].append(actions["inp_0"])
+            observations, *_ = env.step(actions)
+    led = np.array(moves)[:, ::2]
+    assert (led == led[:, :1]).all()
+    assert len(np.unique(led[:, 0], axis=0)) == 6

@@ -158,6 +158,23 @@ def test_by_default_a_plain_learner_heads_every_table_and_pg_is_marked(tmp_path)
     assert "`budget`" in wnv("bench", "kelly/classic", *SMALL[2:], "--out", tmp_path, status=2).stderr
 
 
+def test_a_budget_scales_each_runs_default_steps(tmp_path):
+    with jobs_in_this_process():
+        wnv(
+            "bench",
+            "kelly/classic",
+            "--budget",
+            "0.004",
+            "--episodes",
+            "2",
+            "--set",
+            "rounds=2",
+            cwd=tmp_path,
+        )
+    runs = [json.loads(path.read_text()) for path in (tmp_path / "results" / "runs").glob("*/run.json")]
+    assert {run["algo"]: run["steps"] for run in runs} == {"plain_ppo": 4_000, "pg": 48_000}
+
+
 def test_a_folder_that_was_begun_with_pg_alone_keeps_it(without):
     folder = without()
     record = json.loads((folder / "bench.json").read_text())
