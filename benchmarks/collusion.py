@@ -20,7 +20,7 @@ STEPS, EPISODES = 1_000_000, 200
 
 
 def figures(task, run):
-    """Return a run's settled regret, lasting gain, and payoff and revenue over the reference's, in per cent."""
+    """Return a run's settled regret, lasting gain, and payoff and revenue above the reference's, in %."""
     scores, reference = (evaluate(task, policy, EPISODES, SEEDS[0]) for policy in (run, "reference"))
     gain = exploit(task, run, EPISODES, SEEDS[0]).lasting_gain
     payoff = scores.roles["mvno"]["payoff"] / reference.roles["mvno"]["payoff"]

@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import shutil
 import runpy
 import subprocess
 import sys
@@ -177,6 +178,13 @@ def test_the_benchmarks_workers_know_an_imported_variant(tmp_path):
     assert "pg" in regrets
 
 
+def test_the_hint_after_training_a_variant_works_as_printed(tmp_path):
+    shutil.copy(EXAMPLES / "sla_market.py", tmp_path)
+    train = "--import sla_market.py train sla/classic --steps 2048 --set rounds=2 --out run"
+    hint = python("-m", "wnv_training", *train.split(), cwd=tmp_path).rpartition("with: wnv ")[2]
+    assert "regret" in python("-m", "wnv_training", *hint.split(), "--episodes", "2", cwd=tmp_path)
+
+
 def test_a_custom_market_plays_through_env_id_solve_and_evaluate(tmp_path):
     output = python(CUSTOM / "play.py", cwd=tmp_path)
     through_parallel, through_seat = map(float, re.findall(r"earns (\S+)", output))
@@ -216,6 +224,12 @@ def test_the_checks_in_the_docs_pass_on_an_installed_market(tmp_path, installed)
     (code,) = re.findall(r"## Check it\n.*?```python\n(.*?)```", page, re.DOTALL)
     assert "assert wnv_baselines.check_market" in code
     python("-c", code, cwd=tmp_path, path=installed)
+
+
+def test_the_variants_in_the_docs_run(tmp_path):
+    page = (ROOT / "docs/extending.md").read_text(encoding="utf-8").partition("## A new market")[0]
+    code = "\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL))
+    assert python("-c", code, cwd=tmp_path).startswith("0.065%")
 
 
 def test_the_radio_model_in_the_docs_runs(tmp_path):

@@ -143,7 +143,9 @@ def claim_folder(
                 for key in settings
             }
             if difference := _difference(stored, dict(settings)):
-                raise InputError(f"{folder} holds a different run: {difference}. Choose another folder.")
+                raise InputError(
+                    f"{folder} holds a different run: {difference}. Choose another folder (--out)."
+                )
             return record
         if any(entry.name != _LOCK and entry.suffix != _PARTIAL for entry in folder.iterdir()):
             raise InputError(

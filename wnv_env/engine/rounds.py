@@ -54,7 +54,12 @@ class Round:
         state = states[-1]
         for role, own in actions.items():
             state = market.act(state, role, own)
-        cleared = market.clear(state) if len(states) == len(market.stages) else {}
+        try:
+            cleared = market.clear(state) if len(states) == len(market.stages) else {}
+        except KeyError as error:
+            keys = {*state, *market.state_keys, *(role.reward_key for role in market.roles.values())}
+            error.add_note(f"A cleared state of {market.name} has the keys {', '.join(sorted(keys))}.")
+            raise
         return Round(market, (*states, state), self.actions | actions, cleared)
 
     def finish(self, players: Mapping[str, Player]) -> "Round":

@@ -1,5 +1,7 @@
 """The check that a market's list of its state is true."""
 
+from difflib import get_close_matches
+
 import numpy as np
 
 from wnv_env.game.market import Market
@@ -19,7 +21,11 @@ def state_faults(market: Market, cleared: State) -> list[str]:
     common |= {
         f"{role}.{part}" for role in (*market.seats, *market.roles) for part in ("view", "moves", "reward")
     }
-    faults = [f"`{name}` is not listed" for name in sorted(cleared.keys() - common - listed.keys())]
+    faults = [
+        f"`{name}` is not listed"
+        + "".join(f" (is it `{near}`?)" for near in get_close_matches(name, common, 1, 0.9))
+        for name in sorted(cleared.keys() - common - listed.keys())
+    ]
     for name, key in listed.items():
         names = key.shape.replace(",", " ").split()
         shape = (

@@ -83,7 +83,8 @@ def _faults(check: Callable[[Market], Iterator[str]], market: Market) -> list[st
         where = f"The check of {check.__name__.strip('_').replace('_', ' ')} fails"
         for frame, line in (own or frames)[-1:]:
             where = f"`{frame.f_code.co_qualname}` fails at {inspect.getfile(frame)}, line {line}"
-        return [f"{where}. Mend this: {type(error).__name__}: {error}"]
+        said = ". ".join([f"{type(error).__name__}: {error}", *getattr(error, "__notes__", ())])
+        return [f"{where}. Mend this: {said}"]
 
 
 def check_market(task: Task, **overrides: Any) -> list[str]:

@@ -99,6 +99,22 @@ def _draws(market: Market) -> Iterator[str]:
         )
 
 
+def _outcome(market: Market) -> Iterator[str]:
+    """Find a variant that changes what its parent's `clear` gave out, and forgets the payoffs."""
+    _, *inherited = (vars(kind)["clear"] for kind in type(market).__mro__ if "clear" in vars(kind))
+    if not market.changes_rules() or len(inherited) < 2:  # the last is abstract
+        return
+    parent = type(market)(market.scenario)
+    vars(parent)["clear"] = partial(inherited[0], parent)
+    old, new = ([each.cleared for each in episode(own, any_players(own, 0))] for own in (parent, market))
+    rewards = [{role.reward_key: each[role.reward_key] for role in market.roles.values()} for each in old]
+    if not any(map(_changed, rewards, new)) and (key := _changed(old[0], new[0])):
+        yield (
+            f"`{type(market).__name__}.clear` changes `{key}`, but pays what its parent paid for the old "
+            "one. Set each `ROLE.reward` from the new outcome too."
+        )
+
+
 def _listing(market: Market) -> Iterator[str]:
     *_, last = episode(market, any_players(market, 0))
     for fault in state_faults(market, last.cleared) if market.state_keys else ():
@@ -108,4 +124,4 @@ def _listing(market: Market) -> Iterator[str]:
 CONTRACT: tuple[Callable[[Market], Iterator[str]], ...] = (_purity, _rewards, _replay, _seeding)
 """In order. A fault in one of these makes all later checks meaningless."""
 
-FURTHER: tuple[Callable[[Market], Iterator[str]], ...] = (_draws, _listing)
+FURTHER: tuple[Callable[[Market], Iterator[str]], ...] = (_draws, _outcome, _listing)

@@ -84,7 +84,7 @@ def _run_actors(market: Market, folder: str | os.PathLike[str]) -> Mapping[str, 
     if os.path.isfile(folder):
         raise InputError(
             f"{folder} is a file, not a run folder. Load a saved model with its own library, as in "
-            "`PPO.load(path)`, and give the model as the policy."
+            "`PPO.load(path)`, and give the model as the policy, or make it a run folder with `save_run`."
         )
     return load_actors(folder, market)
 

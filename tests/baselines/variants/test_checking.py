@@ -8,7 +8,7 @@ import pytest
 import wnv_env
 from commands import wnv, wnv_json
 from variants import Habit, Sla, Watchful, paid
-from wnv_baselines import Baseline, check_market, evaluate
+from wnv_baselines import Baseline, check_market, evaluate, solve
 from wnv_baselines.markets import BUILT_IN, KellyBaselines, QueuesBaselines
 from wnv_baselines.registry import baselines_of
 from wnv_env.markets import KellyMarket, QueuesMarket
@@ -90,6 +90,22 @@ class Unlisted(Broken):
         return super().clear(state) | {"spare": state["snr"]}
 
 
+class Misspelt(Broken):
+    def clear(self, state):
+        return super().clear(state) | {"mvno.rewards": state["mvno.moves"][:, :, 0]}
+
+
+class Guesses(Broken):
+    def clear(self, state):
+        return paid(super().clear(state), -state["bids"])
+
+
+class Unpaid(Broken):
+    def clear(self, state):
+        state = super().clear(state)
+        return state | {"shares": 0.8 * state["shares"] + 0.05}
+
+
 class Unpicklable(Broken):
     def __init__(self, scenario):
         super().__init__(scenario)
@@ -163,6 +179,9 @@ class High(QueuesBaselines):
         (Raises, None, "`Raises.post` fails at"),
         (DrawsByMoves, None, "`DrawsByMoves.carry` draws more or less"),
         (Unlisted, None, "`Unlisted.state_keys`, `spare` is not listed"),
+        (Misspelt, None, "`mvno.rewards` is not listed (is it `mvno.reward`?)"),
+        (Guesses, None, "mvno.moves, mvno.reward"),
+        (Unpaid, None, "`Unpaid.clear` changes `shares`, but pays what its parent paid"),
         (Unpicklable, None, "`Unpicklable` cannot be pickled"),
         (Glaring, None, "Have `Glaring` give finite features"),
         (Seatless, None, "`Seatless.seats` lacks 'mvno'"),
@@ -180,6 +199,13 @@ def test_each_fault_is_named(register, market, baselines, fault):
     register(market, baselines)
     (found,) = check_market("broken" if issubclass(market, QueuesMarket) else "broken/classic", rounds=6)
     assert fault in found
+
+
+def test_a_bonus_is_no_part_of_a_valuation(register):
+    register(Sla)
+    old, new = (solve(task, "kelly")["operators"][0] for task in ("kelly/classic", "sla/classic"))
+    assert new["valuation"] == pytest.approx(old["payoff"] + old["payment"])
+    assert new["payoff"] > old["payoff"]
 
 
 def test_a_fault_in_an_api_is_found_by_its_library(register, monkeypatch):

@@ -39,7 +39,7 @@ def against_regret(by_task: Mapping[str, Rows]) -> dict[str, bytes]:
         axes = figure.add_subplot(lines, columns, place + 1)
         _draw(axes, rows)
         axes.set_title(short(task, 32), fontsize=11, parse_math=False)
-    figure.suptitle("Lasting gain against regret: far above the line, a policy can be manipulated")
+    figure.suptitle("Lasting gain against regret\nFar above the line, a policy can be manipulated")
     figure.supxlabel(
         f"Bars are 95% intervals of the gain. Figures below {FLOOR:.3%} are drawn there.", fontsize=9
     )

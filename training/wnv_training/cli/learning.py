@@ -12,6 +12,7 @@ _ALGOS = "plain_ppo and plain_sac learn from payoffs alone. pg, ppo, sac, td3 an
 
 
 def train(
+    context: typer.Context,
     task: Task,
     out: Annotated[Path, Option(metavar="DIR", help="The run folder. The same command resumes it.")],
     algo: Annotated[str | None, Option(help=f"{_ALGOS}. By default pg.")] = None,
@@ -42,7 +43,8 @@ def train(
         print(f"Trained {roles}: {record['steps']:,} steps in {record['cpu_seconds']:.0f} s.")
     else:
         print("This run is already finished.")
-    print(f"Score it with: wnv eval --run {shell_word(str(out))}")
+    imports = "".join(f"--import {shell_word(each)} " for each in context.find_root().params["modules"] or ())
+    print(f"Score it with: wnv {imports}eval --run {shell_word(str(out))}")
 
 
 def bench(

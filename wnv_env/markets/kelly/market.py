@@ -150,7 +150,11 @@ class KellyMarket(Market):
             np.add.reduce(state["mvno.moves"] * state["penalties"], axis=2),
         )
         mvno = self._by_name(np.add.reduceat(self._split(state), self.network.first[:-1], axis=1))
-        mvno |= {"valuation": payoffs + payments, "payment": payments, "payoff": payoffs}
+        mvno |= {
+            "valuation": self.appraise(state, state["shares"])[0],
+            "payment": payments,
+            "payoff": payoffs,
+        }
         for name, values in (("bids", state["mvno.moves"]), ("penalties", state["penalties"])):
             for index, resource in enumerate(self.scenario.resources):
                 mvno[f"{name}.{resource}"] = values[:, :, index]
