@@ -3,8 +3,8 @@
 import json
 import os
 import re
-import shutil
 import runpy
+import shutil
 import subprocess
 import sys
 import tomllib

@@ -70,7 +70,8 @@ class Actor:
                     (file[f"weights_{index}"], file[f"biases_{index}"]) for index in range(max(depth, 1))
                 ]
                 features = tuple(file["features"].tolist())
-                return cls(features, layers, bool(file["relu"]), bool(file["squashed"]), file.get("bounds"))
+                relu, squashed = bool(file["relu"]), bool(file["squashed"])
+                return cls(features, layers, relu, squashed, bounds=file.get("bounds"))
         except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile) as error:
             raise InputError(
                 f"{path}: cannot read this policy ({error}). Restore it, or train again into a new folder."

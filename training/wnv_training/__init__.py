@@ -40,7 +40,7 @@ def __getattr__(name: str) -> Any:
         return import_module("wnv_env").__version__
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    from wnv_training.extras import import_for
+    from wnv_training.extras import import_for, import_quietly
 
     home = f"{__name__}.{_HOMES[name]}"
-    return getattr(import_module(home) if name in _WITHOUT_TORCH else import_for("train", home), name)
+    return getattr(import_quietly(home) if name in _WITHOUT_TORCH else import_for("train", home), name)

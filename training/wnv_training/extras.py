@@ -26,7 +26,12 @@ def require(extra: str) -> None:
 def import_for(extra: str, module: str) -> ModuleType:
     """Import a module that needs an extra."""
     require(extra)
-    state = random.getstate()  # Rich, which SB3 imports, draws from the caller's generator as it loads
+    return import_quietly(module)
+
+
+def import_quietly(module: str) -> ModuleType:
+    """Import a module, and leave the caller's generator as it was: Rich draws from it as it loads."""
+    state = random.getstate()
     try:
         return import_module(module)
     finally:

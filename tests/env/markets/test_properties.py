@@ -209,7 +209,8 @@ def test_overstating_never_pays_under_rationing(market, seed):
         ).all()
 
 
-SIZES = {"users": 5, "rounds": 2, "host": 1, "de_population": 5, "de_generations": 1}  # kept small for speed
+# Kept small for speed.
+SIZES = {"users": 5, "num_operators": 5, "rounds": 2, "host": 1, "de_population": 5, "de_generations": 1}
 NAMES = {"movement": "random_waypoint", "shadowing": "correlated", "fading": "correlated", "traffic": "daily"}
 
 
@@ -225,7 +226,7 @@ def extreme_value(schema, definitions, rng, key=""):
         option for option in schema.get("anyOf", schema.get("oneOf", [])) if option.get("type") != "null"
     ]:
         return draw(options[rng.integers(len(options))])
-    if key in ("snr", "load"):
+    if key in ("snr", "load", "arrivals"):
         values = [-1e300, -150.0, 0.0, 3.0, 150.0, 1e300] if key == "snr" else [0.0, 1e-300, 1.0, 1e300]
         return {"values": rng.choice(values, 4).tolist()}
     if key == "resources":

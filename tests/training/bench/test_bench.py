@@ -221,11 +221,11 @@ def test_csv_and_report_hold_the_leaderboard(bench):
     rows = list(csv.DictReader((folder / "results.csv").read_text().splitlines()))
     assert [float(row["regret"]) for row in rows] == [row["regret"] for row in results(folder)["leaderboard"]]
     page = Page((folder / "report.html").read_text(encoding="utf-8"))
-    assert len(page.links) == 3
+    assert len(page.links) == 4
     assert all(link.startswith("data:image/png") for link in page.links)
     assert all(row["policy"] in page.text for row in rows)
     pictures = [path.with_suffix(".pdf").read_bytes()[:4] for path in folder.rglob("*.png")]
-    assert pictures == [b"%PDF"] * 3
+    assert pictures == [b"%PDF"] * 4
 
 
 def test_users_text_stays_text(tmp_path):

@@ -66,7 +66,7 @@ def test_eval_agrees_with_evaluate():
 
 
 def test_eval_prints_each_agents_service():
-    task = "eval", "queues/varied", "--baseline", "constant", "--episodes", 2, "--set", "rounds=24"
+    task = "eval", "queues/varied", "--baseline", "equal", "--episodes", 6, "--set", "rounds=24"
     (scores,) = wnv_json(*task)
     service = wnv(*task).stdout.partition("Service")[2]
     assert "mean delay (rounds)" in service

@@ -172,7 +172,7 @@ def test_one_role_trains_against_the_reference(algo, role, other, tmp_path):
 
 
 def test_patience_in_a_myopic_market_is_left_to_ppo(tmp_path):
-    with pytest.raises(InputError, match="choose ppo"):
+    with pytest.raises(InputError, match="choose plain_ppo or ppo"):
         train("kelly/classic", tmp_path, algo="pg", gamma=0.9)
     assert train("kelly/classic", tmp_path, gamma=0.9, steps=100, rounds=2)["algo"] == "ppo"
 

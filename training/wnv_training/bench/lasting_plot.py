@@ -1,6 +1,7 @@
 """The benchmark's picture of lasting gain against regret."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,13 +12,14 @@ from wnv_training.bench.plots import FLOOR, Rows, add_legend, finished_files, li
 
 
 def _draw(axes: Axes, rows: Rows) -> None:
-    styles = {policy: style | {"linestyle": ""} for policy, style in line_styles(rows).items()}
+    dots: dict[str, Any] = {"linestyle": "", "markersize": 7.0}
+    styles = {policy: style | dots for policy, style in line_styles(rows).items()}
     reach = 3.0 * max(1.0, *(row[name] for row in rows for name in ("settled_regret", "lasting_gain")))
     axes.plot([FLOOR, reach], [FLOOR, reach], color="#bbbbbb", linewidth=0.8)
     for row in rows:
         style = styles[row["policy"]]
         regret, gain = np.maximum([row["settled_regret"], row["lasting_gain"]], FLOOR)
-        axes.plot(regret, gain, clip_on=False, **style | {"markersize": 7.0})
+        axes.plot(regret, gain, clip_on=False, **style)
         if interval := row["ci95"]["lasting_gain"]:
             axes.plot([regret, regret], np.maximum(interval, FLOOR), color=style["color"], linewidth=0.8)
     axes.set(xscale="log", yscale="log", xlim=(FLOOR / 2.0, reach), ylim=(FLOOR / 2.0, reach))

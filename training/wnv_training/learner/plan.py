@@ -83,7 +83,7 @@ def recipe_for(algo: str, market: Market, role: str, gamma: float) -> dict[str, 
     A recipe has few environments, as the Zoo steps them one by one. Here a rollout is spread over many.
     """
     recipes = import_for("train", f"wnv_training.recipes.{algo.removeprefix('plain_')}")
-    recipe = dict(recipes.recipe(type(market), role, gamma > 0.0), gamma=gamma)
+    recipe: dict[str, Any] = recipes.recipe(type(market), role, gamma > 0.0) | {"gamma": gamma}
     if "n_steps" in recipe:
         each = min(recipe["n_steps"], _PATIENT_ROLLOUT if gamma > 0.0 else _MYOPIC_ROLLOUT)
         recipe |= {"n_envs": recipe["n_envs"] * recipe["n_steps"] // each, "n_steps": each}

@@ -97,7 +97,8 @@ class _Phase:
 
     def _opponents(self, others: Mapping[str, str]) -> dict[str, Player]:
         market, role, actors = self.market, self.role, self.actors
-        players = make_players(market, {**others, **actors})
+        stand_ins = {other: name for other, name in others.items() if other not in self.plan.roles}
+        players = make_players(market, {**stand_ins, **actors})
         is_earlier = True
         for stage in market.stages:
             is_earlier &= role not in stage

@@ -40,7 +40,9 @@ def build_model(
         env = VecNormalize(env, gamma=settings["gamma"], **recipe["normalize"])
     model: BaseAlgorithm = _CLASSES[algo](env=env, seed=seed, device="cpu", **settings)
     model.set_logger(Logger(None, []))
-    named = [{each: {}} if isinstance(each, str) else each for each in recipe["callback"]]
+    named: list[dict[str, Any]] = [
+        {each: {}} if isinstance(each, str) else each for each in recipe["callback"]
+    ]
     return model, [resolve_name(name)(**options) for each in named for name, options in each.items()]
 
 
