@@ -34,18 +34,19 @@ _MYOPIC: Recipe = {
     "callback": aids(0.2, 0.02),
 }
 _PATIENT: Recipe = _MYOPIC | {
-    "n_timesteps": 3_000_000,
-    "gamma": 0.99,
-    "gae_lambda": 0.8,
-    "policy_kwargs": _networks([64, 64], [64, 64]),
+    "n_timesteps": 8_000_000,
+    "n_envs": 64,
+    "batch_size": 2048,
+    "gae_lambda": 0.65,
+    "policy_kwargs": _networks([64, 64], [128, 128]),
     "normalize": _MYOPIC["normalize"] | {"norm_reward": True},
     "env_kwargs": {},
-    "callback": [falling_noise(0.15, 0.05)],
+    "callback": [falling_noise(0.2, 0.08)],
 }
 # A leader's payoff has kinks where followers drop out, which a small network rounds off.
 _LEADER: Recipe = {"policy_kwargs": _networks([64, 64, 64], [32]), "callback": aids(0.15, 0.006)}
 _TUNED: dict[tuple[str, str], Recipe] = {
-    ("auction", "mvno"): {"n_timesteps": 3_000_000, "callback": aids(0.3, 0.03)},
+    ("auction", "mvno"): {"n_timesteps": 3_000_000, "callback": aids(0.12, 0.015)},
     ("auction", "inp"): {"n_timesteps": 1_500_000, "callback": aids(0.2, 0.01)},
     ("stackelberg", "inp"): _LEADER | {"n_timesteps": 3_000_000},
     ("trilevel", "inp"): _LEADER | {"n_timesteps": 2_000_000},
@@ -60,7 +61,7 @@ _TUNED: dict[tuple[str, str], Recipe] = {
 
 def recipe(market: type[Market], role: str, is_patient: bool) -> Recipe:
     """Return the settings for a role of any market."""
-    return _PATIENT if is_patient else _MYOPIC | look_up(_TUNED, market, role)
+    return _PATIENT | {"gamma": market.discount} if is_patient else _MYOPIC | look_up(_TUNED, market, role)
 
 
 hyperparams = for_every_id(recipe)
