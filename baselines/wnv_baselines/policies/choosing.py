@@ -3,7 +3,7 @@
 import os
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -204,10 +204,11 @@ def make_players(
     return players
 
 
-def is_informed(market: Market, chosen: Mapping[str, Policy]) -> bool:
-    """Return whether any agent's policy, as `assign` gives them, reads more than the agent knows."""
+def is_informed(market: Market, chosen: Mapping[str, Policy], roles: Sequence[str] = ()) -> bool:
+    """Return whether the policy of any agent, or any of these `roles`, reads more than the agent knows."""
     if amended := _last_amendment(chosen):
-        return amended[1].informed or is_informed(market, assign(market, amended[2]))
+        return amended[1].informed or is_informed(market, assign(market, amended[2]), roles)
     informed = list_baselines(market.name) | {"reference": True, "scattered": False}
-    used = (chosen.get(agent, chosen[name]) for name, role in market.roles.items() for agent in role.agents)
+    agents = ((name, agent) for name in roles or market.roles for agent in market.roles[name].agents)
+    used = (chosen.get(agent, chosen[name]) for name, agent in agents)
     return any(isinstance(own, str) and informed[own] for own in used)

@@ -104,15 +104,15 @@ def compare(
     if not isinstance(policies, Mapping) or not policies:
         raise InputError("`policies` must be a dict from names to policies, with at least one entry.")
     market = open_episodes(task, episodes, len(policies) + 1, "`evaluate`", policies, **overrides)
-    return _compare(market, policies, episodes, seed, list(market.roles), on_round)
+    return compare_roles(market, policies, episodes, seed, list(market.roles), on_round)
 
 
 def evaluate_role(market: Market, role: str, policy: Policy, episodes: int, seed: int) -> Evaluation:
     """Score one role alone, which spares the search for the regret of a leader that plays the reference."""
-    return _compare(market, {role: {role: policy}}, episodes, seed, [role], None)[role]
+    return compare_roles(market, {role: {role: policy}}, episodes, seed, [role], None)[role]
 
 
-def _compare(
+def compare_roles(
     market: Market,
     policies: Mapping[str, Policy],
     episodes: int,
@@ -120,6 +120,7 @@ def _compare(
     scored: list[str],
     on_round: Callable[[int, int], None] | None,
 ) -> dict[str, Evaluation]:
+    """Do the work of `compare`, for the agents of the `scored` roles."""
     baselines, rounds = baselines_of(market), market.rounds
     plays = {name: Episodes(baselines, policy, episodes, seed) for name, policy in policies.items()}
     yardstick, first = Yardstick(baselines), next(iter(plays.values()))
@@ -146,7 +147,7 @@ def _compare(
             notes.append("The reference is no equilibrium in this scenario, and has a regret of its own.")
         if not doubts:
             doubts = list(filter(None, [_falls_short(baselines, play.policies, totals, scored)]))
-        informed = is_informed(market, play.policies)
+        informed = is_informed(market, play.policies, scored)
         results[name] = score(market.name, totals, everyone, int(seed), informed, notes, doubts)
     return results
 

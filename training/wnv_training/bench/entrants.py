@@ -15,7 +15,7 @@ import numpy as np
 from wnv_baselines import list_baselines, make_policy
 from wnv_baselines.policies import Policy, assign
 from wnv_baselines.runs import read_run
-from wnv_env import BatchEnv, InputError, Scenario
+from wnv_env import BatchEnv, InputError, Market, Scenario
 from wnv_env.scenario.memory import copies_set_by
 from wnv_env.tasks import load_market
 from wnv_training.learner.plan import ALGORITHMS
@@ -63,7 +63,7 @@ class Entrant:
     policy: OwnPolicy | Given
     is_portable: bool = True
 
-    def tried(self, task: str, scenario: Scenario) -> tuple["Entrant", str]:
+    def tried(self, task: str, scenario: Scenario, role: str | None) -> tuple["Entrant", str]:
         """Play a few rounds. Return the entrant as a job carries it, and a hash of its source and actions.
 
         A misfit is thus refused before anything is trained. And a stored score is not taken for that of an
@@ -79,6 +79,7 @@ class Entrant:
         entrant = self
         try:
             with redirect_stdout(sys.stderr), warnings.catch_warnings(action="ignore"):
+                policy = in_role(batch.market, policy, role)
                 if isinstance(self.policy, Given) and self.is_portable:  # a distant worker has no such folder
                     policy = assign(batch.market, policy)
                     entrant = replace(self, policy=replace(self.policy, policy=policy))
@@ -91,6 +92,16 @@ class Entrant:
         except InputError as error:
             raise InputError(f"--policy {self.label}, on {task}: {error}") from None
         return entrant, digest.hexdigest()[:16]
+
+
+def in_role(market: Market, policy: Policy, role: str | None) -> Policy:
+    """Return a policy's part in one role, or without a role all of it."""
+    if role is None or not isinstance(policy, Mapping):
+        return policy if role is None else {role: policy}
+    assign(market, policy)  # refuses unknown names
+    if own := {name: policy[name] for name in (role, *market.roles[role].agents) if name in policy}:
+        return own
+    raise InputError(f"It has no policy for the role {role}.")
 
 
 def _is_folder(policy: Policy) -> bool:

@@ -38,6 +38,7 @@ def benchmark(
     steps: int | None = None,
     budget: float = 1.0,
     episodes: int = 50,
+    role: str | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     **overrides: Any,
@@ -56,6 +57,7 @@ def benchmark(
         steps: For each run, as in `train`.
         budget: In place of `steps`, a factor on each run's default steps.
         episodes: How many episodes to score.
+        role: The only role to train and score, while the reference plays the others.
         workers: How many processes to start. By default all runs in this one. Workers import the calling
             script, which then needs the guard `if __name__ == "__main__":`.
         scheduler: The address of a Dask scheduler to run the jobs on.
@@ -81,6 +83,7 @@ def benchmark(
             steps=steps,
             budget=budget,
             episodes=episodes,
+            role=role,
             workers=workers,
             scheduler=scheduler,
             on_progress=update,

@@ -13,14 +13,15 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from wnv_baselines import Baselines, ScoreWarning, compare, register_baselines
+from wnv_baselines import Baselines, ScoreWarning, register_baselines
 from wnv_baselines.policies import make_players
 from wnv_baselines.registry import registered_baselines
+from wnv_baselines.scoring.evaluation import compare_roles, open_episodes
 from wnv_env import Market, Scenario, register_market
 from wnv_env.engine.rounds import Round
 from wnv_env.tasks import load_market
 from wnv_env.tasks.registry import market_names
-from wnv_training.bench.entrants import Entrant
+from wnv_training.bench.entrants import Entrant, in_role
 from wnv_training.bench.lasting import with_gains
 
 _PLOTTED_EPISODES, _PLOTTED_ROUND = 40, 8
@@ -39,6 +40,7 @@ class Job:
         name: Names the job's files.
         task: The task as the user gave it.
         evaluation_seed: Decides the episodes that are scored, as `seed` does a learner's run.
+        role: The only role that is trained and scored, while the reference plays the others.
         is_slow: Whether it scores a baseline that takes about as long as a training.
         fingerprint: The entrant's, on this task.
         market_type: The task's market. Unpickling it imports its module, so that a worker knows a user's.
@@ -52,6 +54,7 @@ class Job:
     scenario: Scenario
     episodes: int
     evaluation_seed: int
+    role: str | None = None
     baselines: tuple[str, ...] = ()
     is_slow: bool = False
     entrant: Entrant | None = None
@@ -102,6 +105,7 @@ def run_job(job: Job, on_progress: Callable[[float], None]) -> dict[str, Any]:
             algo=job.algo,
             steps=job.steps,
             seed=job.seed,
+            role=job.role,
             on_progress=lambda done, _: on_progress(_TRAINING * done),
         )
         return {
@@ -114,14 +118,19 @@ def run_job(job: Job, on_progress: Callable[[float], None]) -> dict[str, Any]:
 def _policies(job: Job) -> dict[str, Any]:
     if job.entrant:
         job.entrant.policy.forget()
-        return {job.entrant.label: job.entrant.policy.load()}
-    return {job.algo: job.folder} if job.algo else {name: name for name in job.baselines}
+        policies = {job.entrant.label: job.entrant.policy.load()}
+    else:
+        policies = {job.algo: job.folder} if job.algo else {name: name for name in job.baselines}
+    market = load_market(job.scenario)
+    return {name: in_role(market, policy, job.role) for name, policy in policies.items()}
 
 
 def _with_gains(
     job: Job, scores: dict[str, Any], policies: dict[str, Any], on_progress: Callable[[float], None]
 ) -> dict[str, Any]:
-    return with_gains(scores, policies, job.scenario, job.episodes, job.evaluation_seed, on_progress)
+    return with_gains(
+        scores, policies, job.scenario, job.episodes, job.evaluation_seed, on_progress, job.role
+    )
 
 
 def _scores(job: Job, on_progress: Callable[[float], None]) -> dict[str, Any]:
@@ -130,14 +139,20 @@ def _scores(job: Job, on_progress: Callable[[float], None]) -> dict[str, Any]:
     with warnings.catch_warnings(record=True, action="ignore") as caught:
         warnings.simplefilter("default", UserWarning)
         warnings.simplefilter("ignore", ScoreWarning)  # these are notes already
-        scores = compare(
-            job.scenario,
+        market = open_episodes(job.scenario, job.episodes, len(policies) + 1, "`wnv bench`", policies)
+        scores = compare_roles(
+            market,
             policies,
             job.episodes,
             job.evaluation_seed,
-            on_round=lambda done, total: on_progress(_REGRET * done / total),
+            [job.role] if job.role else list(market.roles),
+            lambda done, total: on_progress(_REGRET * done / total),
         )
     warned = [str(warning.message) for warning in caught]
+    if job.role:
+        warned.append(
+            f"Each policy plays, and is scored in, the role {job.role}. The reference plays any other."
+        )
     plain = {name: score.to_dict() | {"notes": warned + score.notes} for name, score in scores.items()}
     return _with_gains(job, plain, policies, lambda done: on_progress(_REGRET + (1.0 - _REGRET) * done))
 

@@ -24,6 +24,7 @@ def with_gains(
     episodes: int,
     seed: int,
     on_progress: Callable[[float], None],
+    role: str | None = None,
 ) -> dict[str, Any]:
     """Return the policies' scores, each with the lasting gain that a quick search finds."""
     results = {}
@@ -31,10 +32,10 @@ def with_gains(
         baselines = baselines_of(load_market(scenario))
         for name, policy in policies.items():
             score = scores[name]
-            if isinstance(policy, str) and name in baselines.table and baselines.table[name].is_slow:
+            if name in baselines.table and baselines.table[name].is_slow:
                 results[name] = score | {"lasting_gain": None, "lasting_notes": [_TOO_SLOW]}
                 continue
-            found = search_agents(baselines, policy, episodes, seed, quick=True)
+            found = search_agents(baselines, policy, episodes, seed, quick=True, only=role)
             results[name] = score | {
                 "lasting_gain": found.lasting_gain,
                 "ci95": score["ci95"] | {"lasting_gain": found.ci95["lasting_gain"]},

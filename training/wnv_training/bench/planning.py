@@ -95,7 +95,9 @@ def _baseline_jobs(base: Job, out: Path) -> Iterator[Job]:
 
 
 def _steps(job: Job) -> int:
-    return make_plan(load_market(job.scenario), job.algo, job.steps, 0, None, None).steps if job.algo else 0
+    if not job.algo:
+        return 0
+    return make_plan(load_market(job.scenario), job.algo, job.steps, 0, job.role, None).steps
 
 
 def plan_jobs(
@@ -108,7 +110,7 @@ def plan_jobs(
     jobs: list[Job] = []
     first_seed = settings["evaluation_seed"]
     for index, (task, scenario) in enumerate(scenarios.items()):
-        base = Job(task_stem(index, task), task, scenario, settings["episodes"], first_seed)
+        base = Job(task_stem(index, task), task, scenario, settings["episodes"], first_seed, settings["role"])
         base = replace(
             base,
             market_type=market_type(scenario.market),

@@ -16,6 +16,7 @@ from wnv_baselines.registry import baselines_of
 from wnv_env import InputError, Scenario, __version__, load_scenario
 from wnv_env.engine.batch import whole_number
 from wnv_env.guards import limits
+from wnv_env.guards.errors import suggest
 from wnv_env.scenario.memory import bytes_per_copy, check_each
 from wnv_env.tasks import Task, load_market
 from wnv_training.bench import workers as pools
@@ -46,6 +47,7 @@ def _settings(
     steps: int | None,
     budget: float,
     episodes: int,
+    role: str | None,
 ) -> dict[str, Any]:
     """Check and return what makes two benchmarks the same. Own policies may come and go."""
     algos = list(dict.fromkeys(algo.lower() for algo in algos))
@@ -64,12 +66,16 @@ def _settings(
         raise InputError("Give --steps or --budget, not both.")
     episodes = whole_number("episodes", episodes, 1, limits.MAX_ENVS)
     seeds = whole_number("seeds", seeds, 1, 10_000)
-    for scenario in scenarios.values():
+    for task, scenario in scenarios.items():
+        market = load_market(scenario)
+        if role is not None and role not in list(market.roles):
+            raise InputError(f"{task} has no role {role!r}. {suggest(str(role), market.roles)}")
         for algo in algos:
-            make_plan(load_market(scenario), algo, steps, 0, None, None)
+            make_plan(market, algo, steps, 0, role, None)
     return {
         "tasks": list(scenarios),
         "algos": algos,
+        "role": role,
         "seeds": seeds,
         "steps": steps,
         "budget": None if budget == 1 else float(budget),
@@ -154,6 +160,7 @@ def run_benchmark(
     steps: int | None,
     budget: float,
     episodes: int,
+    role: str | None,
     workers: int | None,
     scheduler: str | None,
     on_progress: Callable[[float, str], None],
@@ -169,7 +176,7 @@ def run_benchmark(
         scenarios, sweep = sweep_over(tasks, *vary, overrides)
     else:
         scenarios, sweep = {name: load_scenario(task, **overrides) for name, task in tasks.items()}, None
-    settings = _settings(scenarios, algos or default_algos(out), seeds, seed, steps, budget, episodes)
+    settings = _settings(scenarios, algos or default_algos(out), seeds, seed, steps, budget, episodes, role)
     if scheduler is not None and workers is not None:
         raise InputError("--workers counts local processes. With --scheduler, start Dask workers instead.")
     workers = None if workers is None else whole_number("workers", workers, 1, 4096)
@@ -177,12 +184,13 @@ def run_benchmark(
         require("train" if scheduler is None else "cluster")
     job_bytes = _check_memory(list(scenarios.values()), settings["episodes"], scheduler is None)
     tried = {
-        task: [entrant.tried(task, scenario) for entrant in entrants] for task, scenario in scenarios.items()
+        task: [entrant.tried(task, scenario, role) for entrant in entrants]
+        for task, scenario in scenarios.items()
     }
     with ExitStack() as stack:
         client = None if scheduler is None else stack.enter_context(pools.connect(scheduler))
-        fresh = {"method": METHOD}
-        record = stack.enter_context(claim_folder(out, RECORD, settings, fresh, newer=["method", "budget"]))
+        fresh, newer = {"method": METHOD}, ["method", "budget", "role"]
+        record = stack.enter_context(claim_folder(out, RECORD, settings, fresh, newer))
         jobs, failures = plan_jobs(scenarios, settings, tried, out), {}
         due = _due(jobs, out)
         progress = BenchProgress(jobs, due, on_progress)

@@ -73,6 +73,7 @@ def bench(
     steps: Steps = None,
     budget: Annotated[float, Option(help="A factor on each run's default steps, such as 0.5.")] = 1.0,
     episodes: Annotated[int, Option(help="How many episodes to score.")] = 50,
+    role: Annotated[str | None, Option(help="Train and score only this role, against the reference.")] = None,
     out: Annotated[
         Path, Option(metavar="DIR", help="The folder of results. The same command resumes it.")
     ] = Path("results"),
@@ -104,6 +105,7 @@ def bench(
             steps=steps,
             budget=budget,
             episodes=episodes,
+            role=role,
             workers=workers,
             scheduler=scheduler,
             on_progress=update,
