@@ -58,10 +58,8 @@ TRICKS = {
     "softening": [(probes, "_softened", only_scaled)],
     "way back into the box": [(probes, "_into_the_box", lambda slope, beyond: slope)],
     "falling noise": [(mirrored_learner.Learner, "noise", middle_noise)],
-    "rising rate": [(mirrored_learner, "_rising", lambda progress: 1.0)],
     "falling rate": [(mirrored_learner, "_falling", lambda progress: 1.0)],
     "scattered leader": [(mirrored, "_scattered", lambda actions, noise, rng: actions)],
-    "scattered history": [(mirrored, "_ASTRAY", 0.0)],
     "batches in turn": [(mirrored, "_TABLES", 1)],
     "second visit": [(mirrored, "_VISITS", 1)],
     "short episodes": [(planning, "_MYOPIC_ROUNDS", 10**6)],
@@ -71,7 +69,6 @@ TRICKS = {
         (SymmetricNetwork, "_party_biases", lambda self: 0.0 * self.layers[0][-len(self.layout.columns) :])
     ],
     "eigenbasis": [(soap, "_WIDEST", 0)],
-    "turned squares": [(soap.Soap, "_turn_squares", lambda *_: None)],
     "clipped steps": [(soap.Soap, "_adam_step", unclipped)],
     "both readings": [(conventions, "_CONTESTS", ())],
     "rivals of the first twin": [(type(load_market("queues")), "clear_beside", Market.clear_beside)],
@@ -80,11 +77,12 @@ TRICKS = {
 }
 TASKS = {  # where each should matter
     "stackelberg/varied": [
-        *("rising rate", "turned squares", "clipped steps", "second pair", "mirroring", "far probes"),
+        *("clipped steps", "second pair", "mirroring", "far probes"),
         *("softening", "falling noise", "falling rate", "scattered leader", "standardised inputs"),
         *("shared weights", "eigenbasis", "batches in turn", "second visit", "short episodes"),
     ],
-    "kelly/varied": ["party biases", "scattered history"],
+    "kelly/varied": ["party biases"],
+    "trilevel/varied": ["second pair", "mirroring", "far probes", "standardised inputs"],
     "auction/varied": ["way back into the box", "both readings"],
     "queues/varied": ["rivals of the first twin", "stiffness", "pull into the box"],
 }
@@ -95,7 +93,10 @@ def regret(market, steps, seed):
     usual = PATIENT_STEPS if market.discount else STEPS
     plan, learned = planning.make_plan(market, "pg", steps or usual, seed, None, None), Checkpoint()
     for cycle in range(plan.cycles):
-        stack.train_cycle(market, plan, cycle, learned, lambda steps: None)
+        try:
+            stack.train_cycle(market, plan, cycle, learned, lambda steps: None)
+        except np.linalg.LinAlgError:  # it has diverged
+            return np.inf
     rounds = LEADER_ROUNDS if len(market.stages) > 1 else market.scenario.rounds
     scores = evaluate(market.scenario, learned.actors, EPISODES, EPISODE_SEED, rounds=rounds)
     return 100.0 * scores.settled_regret

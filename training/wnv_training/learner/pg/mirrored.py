@@ -27,7 +27,6 @@ Learners = dict[str, Learner]
 _TABLES = 8
 _VISITS = 2  # updates from each round
 _WILD_SHARE, _JITTER = 0.25, 0.1
-_ASTRAY = 0.15  # how often an episode goes on from the scattered round, to vary the history
 _SAMPLE_ROUNDS = 4
 
 
@@ -174,7 +173,7 @@ def _update(
                 actions[role] = _scattered(outputs, learners[role].noise(progress), rng)
         if index < last:
             before = before.after(actions)
-    return plays[-1 if rng.random() < _ASTRAY else 0].cleared
+    return plays[0].cleared
 
 
 def _scattered(actions: Array, noise: float, rng: np.random.Generator) -> Array:

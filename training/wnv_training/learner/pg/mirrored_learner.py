@@ -39,13 +39,8 @@ def _kind(market: Market, role: str) -> _Kind:
     return _BIDDER if len(market.stages) == 1 or layout_of(market.roles[role]) else _FOLLOWER
 
 
-def _rising(progress: float) -> float:
-    """Return the part of the learning rate that is in use while the optimiser knows few gradients."""
-    return min(0.02 + 50.0 * progress, 1.0)
-
-
 def _falling(progress: float) -> float:
-    """Return the part that is in use towards the end, so that the policy comes to rest."""
+    """Return the part of the learning rate in use. It falls towards the end, so the policy comes to rest."""
     return min(0.003 + (1.0 - progress) / 0.7, 1.0)
 
 
@@ -121,5 +116,4 @@ class Learner:
             rng,
         )
         gradients = self.network.gradients(values, slopes.reshape(values[-1].shape))
-        rate = _RATE * min(_rising(progress), _falling(progress))
-        self.optimiser.ascend(self.network.layers, gradients, rate)
+        self.optimiser.ascend(self.network.layers, gradients, _RATE * _falling(progress))

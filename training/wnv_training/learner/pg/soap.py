@@ -38,26 +38,18 @@ class Soap:
         return self.arrays[name]
 
     def _adam_step(self, mean: Array, square: Array) -> Array:
-        """Return the mean over the root mean square, clipped to ±1."""
+        """Return the mean over the root mean square, clipped to ±1 as the squares lag a new basis."""
         unbiased = (1.0 - _MEMORY**self.steps) ** 0.5 / (1.0 - _MOMENTUM**self.steps)
         return mean / np.maximum(np.sqrt(square) / unbiased + 1e-12, np.abs(mean))
 
     def _bases(self, index: int, gradient: Array) -> list[Array | None]:
         """Return the eigenvectors for a gradient's rows and for its columns, or None for the plain axes."""
-        for axis, (side, own) in enumerate([("left", gradient), ("right", gradient.T)]):
+        for side, own in ("left", gradient), ("right", gradient.T):
             if 1 < len(own) <= _WIDEST:
                 covariance = self._average(f"{index}.{side}_covariance", np.dot(own, own.T), _MEMORY)
                 if self.steps % _REFRESH == 0 or self.steps < _REFRESH:
-                    basis = np.linalg.eigh(covariance)[1]
-                    if self.steps > 1:
-                        self._turn_squares(index, axis, basis.T @ self.arrays[f"{index}.{side}"])
-                    self.arrays[f"{index}.{side}"] = basis
+                    self.arrays[f"{index}.{side}"] = np.linalg.eigh(covariance)[1]
         return [self.arrays.get(f"{index}.{side}") for side in ("left", "right")]
-
-    def _turn_squares(self, index: int, axis: int, turn: Array) -> None:
-        """Carry a layer's mean squares over to a new basis of one axis."""
-        square = self.arrays[f"{index}.square"].swapaxes(0, axis)
-        self.arrays[f"{index}.square"] = np.ascontiguousarray((turn**2 @ square).swapaxes(0, axis))
 
 
 def _rotate(matrix: Array, left: Array | None, right: Array | None) -> Array:
