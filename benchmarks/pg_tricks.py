@@ -14,7 +14,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from wnv_baselines import evaluate
-from wnv_env import Market
+from wnv_env import InputError, Market
 from wnv_env.tasks import load_market
 from wnv_training.learner import plan as planning
 from wnv_training.learner.checkpoints import Checkpoint
@@ -95,7 +95,7 @@ def regret(market, steps, seed):
     for cycle in range(plan.cycles):
         try:
             stack.train_cycle(market, plan, cycle, learned, lambda steps: None)
-        except np.linalg.LinAlgError:  # it has diverged
+        except (np.linalg.LinAlgError, InputError):  # it has diverged
             return np.inf
     rounds = LEADER_ROUNDS if len(market.stages) > 1 else market.scenario.rounds
     scores = evaluate(market.scenario, learned.actors, EPISODES, EPISODE_SEED, rounds=rounds)
