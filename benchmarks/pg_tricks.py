@@ -73,7 +73,6 @@ TRICKS = {
     "both readings": [(conventions, "_CONTESTS", ())],
     "rivals of the first twin": [(type(load_market("queues")), "clear_beside", Market.clear_beside)],
     "stiffness": [(patient, "_STIFFNESS", 0.0)],
-    "pull into the box": [(patient, "_PULL", 0.0)],
 }
 TASKS = {  # where each should matter
     "stackelberg/varied": [
@@ -82,9 +81,9 @@ TASKS = {  # where each should matter
         *("shared weights", "eigenbasis", "batches in turn", "second visit", "short episodes"),
     ],
     "kelly/varied": ["party biases"],
-    "trilevel/varied": ["second pair", "mirroring", "far probes", "standardised inputs"],
+    "trilevel/varied": ["second pair", "mirroring", "far probes", "softening", "standardised inputs"],
     "auction/varied": ["way back into the box", "both readings"],
-    "queues/varied": ["rivals of the first twin", "stiffness", "pull into the box"],
+    "queues/varied": ["rivals of the first twin", "stiffness"],
 }
 
 
