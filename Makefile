@@ -37,8 +37,9 @@ docs: .venv-docs/.installed
 	$(RUN) docs/gather.py
 	$(RUN) -m zensical build --clean --strict
 
+# A folder that was begun keeps its own budget.
 bench: .venv/.installed
-	$(RUN) -m wnv_training bench --out results
+	$(RUN) -m wnv_training bench --out results $(if $(wildcard results/bench.json),,--budget 0.5)
 
 lint: .venv/.installed
 	$(RUN) -m ruff check .

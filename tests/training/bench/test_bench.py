@@ -155,7 +155,10 @@ def test_by_default_a_plain_learner_heads_every_table_and_pg_is_marked(tmp_path)
         usual = make_plan(load_market("kelly/classic"), algo, None, 0, None, None).steps
         record = json.loads((tmp_path / f"runs/0-kelly-classic-{algo}-0/run.json").read_text())
         assert record["steps"] == round(usual / 1000)
-    assert "`budget`" in wnv("bench", "kelly/classic", *SMALL[2:], "--out", tmp_path, status=2).stderr
+    again = "bench", "kelly/classic", *SMALL[2:], "--out", tmp_path
+    assert "`budget`" in wnv(*again, "--budget", 1, status=2).stderr
+    with jobs_in_this_process() as ran:
+        assert "was begun with --budget 0.001" in wnv(*again).stderr and not ran
 
 
 def test_a_budget_scales_each_runs_default_steps(tmp_path):

@@ -36,7 +36,7 @@ def benchmark(
     seeds: int = 1,
     seed: int = 0,
     steps: int | None = None,
-    budget: float = 1.0,
+    budget: float | None = None,
     episodes: int = 50,
     role: str | None = None,
     workers: int | None = None,
@@ -55,7 +55,7 @@ def benchmark(
         seeds: Training runs for each task and algorithm.
         seed: The first training seed, and the seed of the scored episodes.
         steps: For each run, as in `train`.
-        budget: In place of `steps`, a factor on each run's default steps.
+        budget: In place of `steps`, a factor on each run's default steps. By default 1, or the folder's own.
         episodes: How many episodes to score.
         role: The only role to train and score, while the reference plays the others.
         workers: How many processes to start. By default all runs in this one. Workers import the calling

@@ -27,13 +27,17 @@ _SB3_STEP = 10  # takes about as long as so many steps of pg
 _FIRST_DEFAULTS = [f"{name}/varied" for name in ("kelly", "auction", "stackelberg", "trilevel", "exchange")]
 
 
+def _stored(out: Path, setting: str) -> Any:
+    try:
+        return read_json(out / RECORD, setting)[setting]
+    except InputError:
+        return None
+
+
 def default_tasks(out: Path) -> list[str]:
     """Return every market's `varied`. A folder that was begun with fewer markets keeps its own."""
     tasks = [task for task in list_tasks() if task.endswith("/varied")]
-    try:
-        stored = read_json(out / RECORD, "tasks")["tasks"]
-    except InputError:
-        return tasks
+    stored = _stored(out, "tasks")
     if not isinstance(stored, list) or not set(_FIRST_DEFAULTS) <= set(map(str, stored)) < set(tasks):
         return tasks
     newer = ", ".join(task for task in tasks if task not in stored)
@@ -45,10 +49,7 @@ def default_tasks(out: Path) -> list[str]:
 
 def default_algos(out: Path) -> list[str]:
     """Return the default algorithms, as far as they are installed. A folder keeps its earlier ones."""
-    try:
-        stored = read_json(out / RECORD, "algos")["algos"]
-    except InputError:
-        stored = None
+    stored = _stored(out, "algos")
     usual = _ALGOS if is_installed("train") or stored == _ALGOS else ["pg"]
     algos = stored if stored in _EARLIER_ALGOS else usual
     if algos != usual:
@@ -62,6 +63,14 @@ def default_algos(out: Path) -> list[str]:
             stacklevel=2,
         )
     return algos
+
+
+def kept_budget(out: Path) -> float | None:
+    """Return the factor on the default steps that a folder was begun with, if any."""
+    if not isinstance(stored := _stored(out, "budget"), float):
+        return None
+    warnings.warn(f"{out} was begun with --budget {stored:g}, and goes on with it.", stacklevel=2)
+    return stored
 
 
 def _slug(text: str) -> str:

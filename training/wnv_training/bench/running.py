@@ -26,7 +26,7 @@ from wnv_training.bench.jobs import Job
 from wnv_training.bench.lasting import lacks_gains
 from wnv_training.bench.latex import results_table
 from wnv_training.bench.leaderboard import flat_rows, leaderboard
-from wnv_training.bench.planning import RECORD, default_algos, longest_first, plan_jobs
+from wnv_training.bench.planning import RECORD, default_algos, kept_budget, longest_first, plan_jobs
 from wnv_training.bench.progress import BenchProgress
 from wnv_training.bench.report import write_report
 from wnv_training.bench.sweeps import Sweep, sweep_over
@@ -158,7 +158,7 @@ def run_benchmark(
     seeds: int,
     seed: int,
     steps: int | None,
-    budget: float,
+    budget: float | None,
     episodes: int,
     role: str | None,
     workers: int | None,
@@ -176,7 +176,10 @@ def run_benchmark(
         scenarios, sweep = sweep_over(tasks, *vary, overrides)
     else:
         scenarios, sweep = {name: load_scenario(task, **overrides) for name, task in tasks.items()}, None
-    settings = _settings(scenarios, algos or default_algos(out), seeds, seed, steps, budget, episodes, role)
+    factor = 1.0 if budget is None else budget
+    settings = _settings(scenarios, algos or default_algos(out), seeds, seed, steps, factor, episodes, role)
+    if budget is None:
+        settings["budget"] = kept_budget(out)
     if scheduler is not None and workers is not None:
         raise InputError("--workers counts local processes. With --scheduler, start Dask workers instead.")
     workers = None if workers is None else whole_number("workers", workers, 1, 4096)

@@ -71,7 +71,7 @@ def bench(
     seeds: Annotated[int, Option(help="Training runs for each task and algorithm.")] = 1,
     seed: Annotated[int, Option(help="The first training seed, and the seed of the scored episodes.")] = 0,
     steps: Steps = None,
-    budget: Annotated[float, Option(help="A factor on each run's default steps, such as 0.5.")] = 1.0,
+    budget: Annotated[float | None, Option(help="A factor on each run's default steps, such as 0.5.")] = None,
     episodes: Annotated[int, Option(help="How many episodes to score.")] = 50,
     role: Annotated[str | None, Option(help="Train and score only this role, against the reference.")] = None,
     out: Annotated[
