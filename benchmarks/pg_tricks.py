@@ -73,6 +73,8 @@ TRICKS = {
     "both readings": [(conventions, "_CONTESTS", ())],
     "rivals of the first twin": [(type(load_market("queues")), "clear_beside", Market.clear_beside)],
     "stiffness": [(patient, "_STIFFNESS", 0.0)],
+    "pull into the box": [(patient, "_PULL", 0.0)],
+    "stiffness and pull": [(patient, "_STIFFNESS", 0.0), (patient, "_PULL", 0.0)],
 }
 TASKS = {  # where each should matter
     "stackelberg/varied": [
@@ -83,7 +85,7 @@ TASKS = {  # where each should matter
     "kelly/varied": ["party biases"],
     "trilevel/varied": ["second pair", "mirroring", "far probes", "softening", "standardised inputs"],
     "auction/varied": ["way back into the box", "both readings"],
-    "queues/varied": ["rivals of the first twin", "stiffness"],
+    "queues/varied": ["rivals of the first twin", "stiffness", "pull into the box", "stiffness and pull"],
 }
 
 

@@ -26,6 +26,7 @@ _NOISE = (0.1, 0.03)  # at the start and the end
 _ACTOR_RATE, _CRITIC_RATE = 4e-3, 5e-3
 _ACTOR_LAMBDA, _CRITIC_LAMBDA = 0.7, 0.9  # of generalised advantage estimation
 _STIFFNESS = 0.2  # holds the policy near the one that played the batch
+_PULL = 0.02  # towards the action box, outside which no action has a slope
 _SAMPLE_ACTION, _SAMPLE_NOISE = -0.5, 0.3  # the play whose observations set the networks' input scales
 
 
@@ -89,7 +90,8 @@ class _Learner:
         )
         for chosen in minibatches:
             values = self.actor.forward(seen.take(chosen, axis=0))
-            slopes = directions[chosen] - _STIFFNESS * (values[-1] - means[chosen]) / noise
+            moved, outside = values[-1] - means[chosen], values[-1] - values[-1].clip(-1.0, 1.0)
+            slopes = directions[chosen] - _STIFFNESS * moved / noise - _PULL * outside
             gradients = self.actor.gradients(values, slopes)
             self.actor_optimiser.ascend(self.actor.layers, gradients, _ACTOR_RATE * pace)
 
