@@ -12,7 +12,6 @@ from pathlib import Path
 import numpy as np
 
 from wnv_baselines import evaluate, exploit
-from wnv_baselines.scoring.scores import estimate
 from wnv_training import train
 
 TASKS, GAMMAS, SEEDS = ("kelly/classic", "cournot"), (0.0, 0.95), range(2027, 2032)
@@ -42,8 +41,8 @@ def main():
                 run = out / f"{task.replace('/', '-')}-{gamma}-{seed}"
                 train(task, run, algo="plain_ppo", steps=STEPS, seed=seed, gamma=gamma)
                 rows.append(figures(task, run))
-            columns = [estimate(each, nonnegative=at == 0) for at, each in enumerate(np.transpose(rows))]
-            cells = (f"{mean:.2g} [{low:.2g}, {high:.2g}]" for mean, (low, high) in columns)
+            # Runs end in different outcomes, which a range shows and an interval of the mean would hide.
+            cells = (f"{c.mean():.2g} ({c.min():.2g} to {c.max():.2g})" for c in np.transpose(rows))
             print(f"| `{task}` | {gamma:g} |", " | ".join(cells), "|", flush=True)
 
 
