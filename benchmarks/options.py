@@ -36,6 +36,6 @@ if __name__ == "__main__":
         envs = {
             name: gymnasium.make(seat, scenario=task, rounds=ROUNDS, **own) for name, own in OPTIONS.items()
         }
-        plain, *others = best_rates({name: play_single(env) for name, env in envs.items()}, turns=3).values()
+        plain, *others = best_rates({name: play_single(env) for name, env in envs.items()}, turns=18).values()
         shares = " | ".join(f"{rate / plain:.2g}×" for rate in others)
         print(f"| `{task}` | `{role}` | {plain:,.0f} | {shares} |", flush=True)
