@@ -293,6 +293,7 @@ def test_human_mode_without_a_display_prints_each_round_once(capsys):
 def test_human_mode_draws_in_a_window_until_it_is_closed(monkeypatch):
     from matplotlib import pyplot
 
+    pyplot.switch_backend("agg")  # now, as Matplotlib would refuse to load it once it claims a window
     monkeypatch.setattr(FigureCanvasAgg, "required_interactive_framework", "pretend")
     monkeypatch.setattr(matplotlib.figure.Figure, "show", lambda figure: None)
     earlier = pyplot.get_fignums()
