@@ -167,7 +167,7 @@ def test_everything_but_sb3_works_without_torch(tmp_path):
         )
 
     assert run("eval", "kelly", "--episodes", "2").returncode == 0
-    bench = run("bench", "kelly/classic", "--steps", "200", "--episodes", "2")
+    bench = run("bench", "kelly/classic", "--steps", "200", "--episodes", "2", "--set", "rounds=2")
     assert bench.returncode == 0 and "Only pg is trained" in bench.stderr and "[train]" in bench.stderr
     refused = run("train", "kelly", "--algo", "ppo", "--out", "run")
     assert refused.returncode == 2
