@@ -1,17 +1,22 @@
 """What each option leaves of a seat's speed: python benchmarks/options.py
 
 Seats play random actions, as in `wnv speed`. Name presets after the command to time those.
+The machine's speed drifts by more than the cheapest option costs, so the options take short turns,
+and a share is the median over the turns.
 """
 
 import sys
+import time
 
 import gymnasium
+import numpy as np
 
 import wnv_env
 from wnv_env.markets import BUILT_IN
 from wnv_env.tasks import registry
-from wnv_training.cli.speed import ROUNDS, best_rates, play_single
+from wnv_training.cli.speed import ROUNDS, Play, play_single
 
+TURNS, WARM_UP = 100, 3
 OPTIONS = {
     "plain": {},
     "metrics": {"metrics": True},
@@ -28,14 +33,21 @@ def seats(tasks: list[str]) -> list[tuple[str, str]]:
     ]
 
 
+def rate(play: Play) -> float:
+    """Time one episode, after a few that refill the processor's caches from the last option's turn."""
+    for _ in range(WARM_UP):
+        play()
+    began = time.perf_counter()
+    return play() / (time.perf_counter() - began)
+
+
 if __name__ == "__main__":
     print('| task | seat | rounds a second | `metrics=True` | `reward="regret"` | `render_mode` |')
     print("|---|---|---:|---:|---:|---:|")
     for task, role in seats(sys.argv[1:]):
         seat = registry.gymnasium_id(wnv_env.load_scenario(task).market, role)
-        envs = {
-            name: gymnasium.make(seat, scenario=task, rounds=ROUNDS, **own) for name, own in OPTIONS.items()
-        }
-        plain, *others = best_rates({name: play_single(env) for name, env in envs.items()}, turns=18).values()
-        shares = " | ".join(f"{rate / plain:.2g}×" for rate in others)
-        print(f"| `{task}` | `{role}` | {plain:,.0f} | {shares} |", flush=True)
+        envs = [gymnasium.make(seat, scenario=task, rounds=ROUNDS, **own) for own in OPTIONS.values()]
+        players = [play_single(env) for env in envs]
+        plain, *others = np.array([[rate(play) for play in players] for _ in range(TURNS)]).T
+        shares = " | ".join(f"{np.median(rates / plain):.2g}×" for rates in others)
+        print(f"| `{task}` | `{role}` | {np.median(plain):,.0f} | {shares} |", flush=True)
